@@ -1,0 +1,115 @@
+"""Turn what callers pass into plain arrays and numbers, or say what is wrong with it."""
+
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from . import limits
+
+ComplexArray = NDArray[np.complex128]
+RealArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+
+
+def complex_array(name: str, value: Any) -> ComplexArray:
+    """A finite complex copy of an array-like, a SciPy sparse matrix or a QuTiP object."""
+    if sparse.issparse(value) or hasattr(value, "full"):
+        limits.check_memory(16 * np.prod(value.shape, dtype=float), name, "Pass n × n coefficients.")
+        value = value.toarray() if sparse.issparse(value) else value.full()
+    try:
+        if value is None or np.asarray(value).dtype.kind in "USmM":
+            raise TypeError
+        array = np.array(value, dtype=np.complex128, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise TypeError(
+            f"{name} must be a number or a rectangular array of numbers, got {reprlib.repr(value)}."
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but contains NaN or infinity.")
+    return array
+
+
+def real_array(name: str, value: Any) -> RealArray:
+    array = complex_array(name, value)
+    if array.imag.any():
+        raise ValueError(f"{name} must be real, got {reprlib.repr(value)}.")
+    return array.real.copy()
+
+
+def real_number(name: str, value: Any) -> float:
+    array = real_array(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, got shape {array.shape}.")
+    return float(array.item())
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be a whole number, got {value!r}.")
+    number = int(value) if isinstance(value, numbers.Integral) else real_number(name, value)
+    if number != int(number) or number < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value}.")
+    return int(number)
+
+
+def particle_count(value: Any) -> int:
+    count = whole_number("particles", value, 1)
+    if count > limits.PARTICLES:
+        raise ValueError(
+            f"particles is {limits.size_text(count)}, over the limit of {limits.PARTICLES:.0e}: "
+            f"phases grow with N, and rounding would cost about {min(count, 1e300) * 1e-14:.0e} "
+            "radians a step. The mean field has long converged: use Classical() with fewer "
+            "particles and the same interaction times N."
+        )
+    return count
+
+
+def mode_count(name: str, value: Any, least: int = 2) -> int:
+    count = whole_number(name, value, least)
+    if count > limits.MODES:
+        raise ValueError(
+            f"{name} gives {limits.size_text(count)} modes, over the limit of {limits.MODES}: a "
+            f"step would cost {limits.size_text(100 * count**3)} operations per trajectory. Keep "
+            "only the modes that take part. Coefficients are n × n, not matrices in Fock space."
+        )
+    return count
+
+
+def trajectory_count(name: str, value: Any) -> int:
+    count = whole_number(name, value, 1)
+    if count > limits.TRAJECTORIES:
+        raise ValueError(
+            f"{name} is {limits.size_text(count)}, over the limit of {limits.TRAJECTORIES:.0e} "
+            f"trajectories: even a short run would take {limits.size_text(count // 10**7)} "
+            "minutes. Start from a few thousand and raise it while .error() is too large."
+        )
+    return count
+
+
+def flat(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """A number, row or column as a vector."""
+    if array.size == 0 or array.size != max(array.shape, default=1):
+        raise ValueError(f"{name} must be a vector that is not empty, got shape {array.shape}.")
+    return array.ravel()
+
+
+def unit_vectors(name: str, value: ArrayLike, modes: int | None = None) -> ComplexArray:
+    """Mode amplitudes of shape (..., modes), normalised. A column counts as one state."""
+    z = np.atleast_1d(complex_array(name, value))
+    if z.ndim == 2 and z.shape[1] == 1:
+        z = z[:, 0]
+    if modes is not None and z.shape[-1] != modes:
+        hint = " If these are chart coordinates w, pass from_chart(w)."
+        raise ValueError(
+            f"{name} has {z.shape[-1]} amplitudes but there are {modes} modes."
+            + (hint if z.shape[-1] == modes - 1 else "")
+        )
+    largest = np.abs(z).max(axis=-1, keepdims=True, initial=0)
+    if not largest.all():
+        raise ValueError(f"{name} must have an amplitude that is not zero, got only zeros.")
+    z = z.real / largest + 1j * (z.imag / largest)  # so that the squares below cannot overflow
+    return z / np.linalg.norm(z, axis=-1, keepdims=True)

@@ -1,0 +1,113 @@
+"""The classical flow in the doubled phase space, shared by every trajectory method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import limits
+from .checks import ComplexArray, RealArray
+from .coherent import perpendicular
+from .kernels.equations import INTERACTION, LANES, TRACE, TURN, ZBAR
+from .kernels.integrator import integrate
+from .operators import Operator, contraction, quartic_terms
+from .parallel import stop_flag
+
+PHASE_TOLERANCE = 1e-4  # N times the error allowed in one step, since the phase multiplies it by N
+TANGENT_TOLERANCE = 1e-5  # the tangent vectors only enter the prefactor
+TIGHTEST = 1e-14
+RUNAWAY = 1e-2  # a trajectory is lost once its step is this share of the usual one
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Trajectories in the frame that turns with their chemical potential μ.
+
+    Arrays are (time, trajectory). After a trajectory is abandoned or lost, its entries are zero.
+    """
+
+    vectors: ComplexArray  # (component, time, trajectory): z̄, then z, δz̄₁, δz₁, … if asked for
+    interaction: ComplexArray  # ∫ e dt
+    trace: ComplexArray  # ∫ tr A dt
+    turn: ComplexArray  # ∫ μ dt
+    root: ComplexArray  # Δ^½
+    peak: RealArray  # the running maximum of what is watched; infinite once the trajectory is lost
+
+
+class Flow:
+    """Hamilton's equations for the normal symbol of `H`, or for its Weyl symbol.
+
+    `real` trajectories keep z = z̄*. `precise` asks for all the digits there are.
+    """
+
+    def __init__(
+        self, H: Operator, *, weyl: bool = False, real: bool = False, precise: bool = False
+    ) -> None:
+        self.particles, self.modes, self.real, self.precise = H.particles, H.modes, real, precise
+        self.indices, values = quartic_terms(H)
+        self.one_body = H.one_body - 2 * contraction(H) if weyl else H.one_body
+        scale = H.particles + H.modes / 2 if weyl else H.particles - 1
+        self.couplings = scale * values
+        self.tolerance = TIGHTEST if precise else max(TIGHTEST, PHASE_TOLERANCE / (H.particles + 10))
+        row_sums = np.zeros((H.modes, H.modes))
+        np.add.at(row_sums, tuple(self.indices[:, :2].T), np.abs(self.couplings) ** 2)
+        spectrum = np.linalg.eigvalsh(self.one_body)
+        self.frequency = float(np.ptp(spectrum) + 2 * np.sqrt(row_sums.max()))
+
+    def _steps_per_time(self) -> float:
+        return self.frequency / (4 * self.tolerance**0.2)
+
+    def check_duration(self, times: RealArray) -> None:
+        limits.check_steps(float(np.abs(times).max()) * self._steps_per_time())
+
+    def follow(
+        self,
+        zbar: ComplexArray,
+        z: ComplexArray,
+        times: RealArray,
+        *,
+        limit: float = np.inf,
+        tangents: ComplexArray | None = None,
+        record_all: bool = False,
+    ) -> Paths:
+        """Integrate from unit `zbar` and `z` with z̄·z = 1, shape (trajectory, n), to sorted `times`.
+
+        `tangents` (trajectory, vector, 2n) holds (δz̄, δz); the default is the n − 1 that Δ needs.
+        A trajectory is abandoned when its peak passes `limit`.
+        """
+        count, n = zbar.shape
+        if tangents is None:
+            tangents = np.pad(perpendicular(z.conj() / _lengths(z)), ((0, 0), (0, 0), (0, n)))
+        starts = np.hstack([np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, -1)]).T
+        starts = np.pad(starts, ((0, 0), (0, -count % LANES)), mode="edge")
+        recorded = len(starts) if record_all else ZBAR + n
+
+        pieces = []
+        if times[0] < 0:
+            backward = self._run(starts, -times[times < 0][::-1], -1, limit, recorded)
+            pieces.append([part[..., ::-1, :] for part in backward])
+        if times[-1] >= 0:
+            pieces.append(self._run(starts, times[times >= 0], 1, limit, recorded))
+        joined = pieces[0] if len(pieces) == 1 else [np.concatenate(p, -2) for p in zip(*pieces)]
+        states, root, peak = (part[..., :count] for part in joined)
+        # The filter acts only after t = 0, so the start is represented whole.
+        now = times == 0
+        states[:, now], root[now], peak[now] = starts[:recorded, None, :count], 1, 0
+        return Paths(states[ZBAR:], states[INTERACTION], states[TRACE], states[TURN], root, peak)
+
+    def _run(
+        self, starts: ComplexArray, times: RealArray, sign: int, limit: float, recorded: int
+    ) -> list[np.ndarray]:
+        """Going back in time is going forward with −H."""
+        on_site_only = bool((self.indices == self.indices[:, :1]).all())
+        indices = np.ascontiguousarray(self.indices)
+        model = sign * self.one_body, indices, sign * self.couplings, on_site_only, self.real
+        step = 1 / self._steps_per_time() if self.frequency else float(times[-1]) or 1.0
+        least = step * (1e-8 if self.precise or self.real else RUNAWAY)
+        tangent_tolerance = TIGHTEST if self.precise else TANGENT_TOLERANCE
+        control = self.tolerance, tangent_tolerance, step / 4, least, float(limit)
+        particles = float(self.particles)
+        return list(integrate(starts, times, model, particles, control, recorded, stop_flag()))
+
+
+def _lengths(z: ComplexArray) -> RealArray:
+    return np.linalg.norm(z, axis=-1, keepdims=True)

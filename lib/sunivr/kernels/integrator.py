@@ -1,0 +1,156 @@
+"""Dormand-Prince 5(4) on bundles of trajectories, each with its own adaptive step.
+
+Output is interpolated inside the steps, so a trajectory depends neither on the times asked for
+nor on its neighbours in the bundle.
+"""
+
+import numpy as np
+from scipy.integrate import RK45
+
+from .equations import LANES, ZBAR, derivative, determinant, growth_rate
+from .jit import Kernel, helper
+from .lanes import Value, abs2, any_lane, empty, fill, lane, load, maximum, real, sqrt, where
+
+STAGES = 7
+TABLEAU = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+ERROR, INTERPOLANT = np.array(RK45.E), np.array(RK45.P)
+
+
+@helper
+def _step(y: Value, dt: Value, trial: Value, slopes: Value, model: Value, fields: Value) -> None:
+    """Advance `y` by `dt` into `trial`, given its derivative in `slopes[0]`."""
+    for stage in range(1, STAGES):
+        for i in range(len(y)):
+            change = TABLEAU[stage, 0] * slopes[0, i]
+            for earlier in range(1, stage):
+                change += TABLEAU[stage, earlier] * slopes[earlier, i]
+            trial[i] = y[i] + dt * change
+        derivative(trial, slopes[stage], model, fields)
+
+
+@helper
+def _squared_error(y: Value, slopes: Value, first: int, last: int) -> Value:
+    """The squared error per unit time of components `first` to `last`, and their squared size."""
+    error = size = fill(0.0, LANES)
+    for i in range(first, last):
+        estimate = ERROR[0] * slopes[0, i]
+        for stage in range(2, STAGES):
+            estimate += ERROR[stage] * slopes[stage, i]
+        error += abs2(estimate)
+        size += abs2(y[i])
+    return error, size
+
+
+@helper
+def _interpolate(y: Value, dt: Value, share: Value, slopes: Value, mix: Value, out: Value) -> None:
+    """The state after `share` of the step."""
+    for stage in range(STAGES):
+        weight = fill(0.0, LANES)
+        for power in range(3, -1, -1):
+            weight = (weight + INTERPOLANT[stage, power]) * share
+        mix[stage] = dt * weight + 0j
+    for i in range(len(y)):
+        value = y[i]
+        for stage in range(STAGES):
+            value += real(mix[stage]) * slopes[stage, i]
+        out[i] = value
+
+
+@helper
+def _principal_root(x: Value) -> Value:
+    """The square root of a number away from the negative real axis."""
+    size = sqrt(abs2(x))
+    return (x + size) * sqrt(size / abs2(x + size))
+
+
+@Kernel
+def integrate(
+    starts: Value,
+    times: Value,
+    model: Value,
+    particles: float,
+    control: Value,
+    recorded: int,
+    stop: Value,
+) -> Value:
+    """Follow `starts` (component, trajectory; whole bundles) through ascending positive `times`.
+
+    Returns the first `recorded` components, Δ^½ on its continuous branch, and the running peak of
+    the watched quantity: |Δ|^½ for a real trajectory, d/dt ln|K|² for a complex one. Once that
+    passes `limit` the trajectory is abandoned and its peak stays. One that runs away has peak ∞.
+    """
+    tolerance, tangent_tolerance, first_step, least_step, limit = control
+    n, is_real = len(model[0]), model[4]
+    size, count = starts.shape
+    states = np.zeros((recorded, len(times), count), np.complex128)
+    roots = np.zeros((len(times), count), np.complex128)
+    peaks = np.empty((len(times), count))
+
+    y, trial, between = empty((size,), LANES), empty((size,), LANES), empty((size,), LANES)
+    slopes, mix = empty((STAGES, size), LANES), empty((STAGES,), LANES)
+    fields, matrix = empty((3, n, n), LANES), empty((n, 2 * n), LANES)
+    start_slope, end_slope = slopes[0], slopes[STAGES - 1]
+    written, due = np.empty(LANES, np.int64), np.empty(LANES)
+
+    for first in range(0, count, LANES):
+        for i in range(size):
+            y[i] = load(starts, i * count + first, LANES)
+        for a in range(LANES):
+            written[a], due[a] = 0, times[0]
+        derivative(y, start_slope, model, fields)
+        det, slope = determinant(y, start_slope, matrix, 2 * n)
+        root, t, dt = fill(1 + 0j, LANES), fill(0.0, LANES), fill(first_step, LANES)
+        watched = abs2(root) if is_real else growth_rate(y, start_slope, slope, n, particles)
+        peak = watched
+        running = peak <= limit
+
+        while any_lane(running) and not stop[0]:
+            _step(y, dt, trial, slopes, model, fields)
+            new_det, slope = determinant(trial, end_slope, matrix, n if is_real else 2 * n)
+            error, length = _squared_error(y, slopes, ZBAR, ZBAR + 2 * n)
+            error = (error / length + _squared_error(y, slopes, 0, ZBAR)[0]) / tolerance**2
+            tangent_error, length = _squared_error(y, slopes, ZBAR + 2 * n, size)
+            error += tangent_error / (length + 1e-300) / tangent_tolerance**2
+            # Small changes of Δ keep its root on one branch and resolve near misses of a focus.
+            jump = abs2(new_det / det - 1.0)
+            error = error * dt * dt + jump * jump * jump * jump * jump
+            accepted = running & (error <= 1.0)
+            new_root = root * _principal_root(new_det / det)
+            if is_real:
+                new_watched = sqrt(abs2(new_root))
+            else:
+                new_watched = growth_rate(trial, end_slope, slope, n, particles)
+
+            while True:
+                reached = accepted & (load(due, 0, LANES) <= t + dt)
+                if not any_lane(reached):
+                    break
+                share = (load(due, 0, LANES) - t) / dt
+                _interpolate(y, dt, share, slopes, mix, between)
+                det_now = determinant(between, between, matrix, n)[0]
+                root_now = root * _principal_root(det_now / det)
+                peak_now = maximum(peak, watched + share * (new_watched - watched))
+                for a in range(LANES):
+                    if lane(reached, a):
+                        k = written[a]
+                        for i in range(recorded):
+                            states[i, k, first + a] = lane(between[i], a)
+                        roots[k, first + a] = lane(root_now, a)
+                        peaks[k, first + a] = lane(peak_now, a)
+                        written[a], due[a] = k + 1, times[k + 1] if k + 1 < len(times) else np.inf
+
+            for i in range(size):
+                y[i] = where(accepted, trial[i], y[i])
+                start_slope[i] = where(accepted, end_slope[i], start_slope[i])
+            t, det = where(accepted, t + dt, t), where(accepted, new_det, det)
+            root, watched = where(accepted, new_root, root), where(accepted, new_watched, watched)
+            peak = maximum(peak, watched)
+            # error^(-1/8) for the ideal error^(-1/10): square roots are single instructions.
+            dt *= maximum(0.85 / sqrt(sqrt(sqrt(error + 1e-4))), 0.2)
+            unfinished = load(due, 0, LANES) <= times[-1]
+            running = running & unfinished & (peak <= limit) & (least_step <= dt)
+
+        for a in range(LANES):
+            for k in range(written[a], len(times)):
+                peaks[k, first + a] = lane(peak, a) if lane(peak, a) > limit else np.inf
+    return states, roots, peaks

@@ -1,0 +1,88 @@
+"""Matrix elements between all pairs in a sum of coherent states."""
+
+import numpy as np
+
+from .jit import WIDE, Kernel, helper
+from .lanes import Value, abs2, conj, empty, fill, load, total, where
+
+TILE = 16  # kets whose overlaps with one bundle of bras stay in the first-level cache
+
+
+@helper
+def _overlap_powers(
+    bras: Value, kets: Value, first: int, last: int, exponent: int, powers: Value
+) -> None:
+    """s^(exponent + 1) and s^exponent, for s = bra* · ket, by repeated squaring."""
+    top = 1
+    while 2 * top <= exponent:
+        top *= 2
+    negligible = 1e-200 ** (1 / (exponent + 1))  # denormal numbers are slow on some processors
+    for b in range(first, last):
+        s = bras[0] * kets[b, 0]
+        for j in range(1, len(bras)):
+            s += bras[j] * kets[b, j]
+        s = where(abs2(s) <= negligible, 0j, s)
+        power, bit = s if exponent else fill(1 + 0j, WIDE), top // 2
+        while bit:
+            power *= power
+            if exponent & bit:
+                power *= s
+            bit //= 2
+        powers[0, b - first], powers[1, b - first] = power * s, power
+
+
+@Kernel
+def half_pair_sums(
+    states: Value,
+    left: Value,
+    right: Value,
+    bounds: Value,
+    particles: int,
+    part: int,
+    parts: int,
+    stop: Value,
+) -> Value:
+    """Sums over the pairs a ≤ b between groups of trajectories, with a = b counted half.
+
+    The arrays are (trajectory, column), and group g is `bounds[g]` to `bounds[g + 1]`. With s the
+    product of two unit `states`, the first n columns of `left` and `right` give the matrix
+    Σ leftₐⱼ* s^(N−1) right_bk, and the others the number Σ leftₐ* · right_b s^(N−2).
+    Only every `parts`-th bundle of bras is done, so that the work can be shared.
+    """
+    n, columns, groups = states.shape[1], left.shape[1], len(bounds) - 1
+    one_body = np.zeros((groups, groups, n, n), np.complex128)
+    two_body = np.zeros((groups, groups), np.complex128)
+    bras, factors, sums = empty((n,), WIDE), empty((columns,), WIDE), empty((columns,), WIDE)
+    powers, gathered = empty((2, TILE), WIDE), np.empty(WIDE, np.complex128)
+
+    for g in range(groups):
+        for first in range(bounds[g] + (part + g) % parts * WIDE, bounds[g + 1], parts * WIDE):
+            if stop[0]:
+                return one_body, two_body
+            last = min(first + WIDE, bounds[g + 1])
+            for source, target in (states, bras), (left, factors):
+                for j in range(len(target)):
+                    for a in range(WIDE):
+                        gathered[a] = source[first + a, j] if first + a < last else 0j
+                    target[j] = conj(load(gathered, 0, WIDE))
+
+            # The bundle with itself holds each pair twice; then come the kets after it.
+            for other in range(g - 1, groups):
+                begin = first if other < g else max(last, bounds[other])
+                end, share = (last, 0.5) if other < g else (bounds[other + 1], 1.0)
+                for k in range(columns):
+                    sums[k] = fill(0j, WIDE)
+                for tile in range(begin, end, TILE):
+                    size = min(TILE, end - tile)
+                    _overlap_powers(bras, states, tile, tile + size, particles - 2, powers)
+                    for k in range(columns):
+                        running, which = sums[k], int(k >= n)
+                        for b in range(size):
+                            running += powers[which, b] * right[tile + b, k]
+                        sums[k] = running
+                for k in range(n):
+                    for j in range(n):
+                        one_body[g, max(g, other), j, k] += share * total(factors[j] * sums[k])
+                for k in range(n, columns):
+                    two_body[g, max(g, other)] += share * total(factors[k] * sums[k])
+    return one_body, two_body
