@@ -47,6 +47,13 @@ def real_number(name: str, value: Any) -> float:
     return float(array.item())
 
 
+def positive_limit(name: str, value: Any, alternative: str) -> float:
+    """A positive number, which may be infinite."""
+    if not isinstance(value, numbers.Real | np.ndarray) or np.size(value) != 1 or not value > 0:
+        raise ValueError(f"{name} must be a positive number, np.inf or {alternative}, got {value!r}.")
+    return float(np.asarray(value).item())
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be a whole number, got {value!r}.")

@@ -1,6 +1,7 @@
 """The classical flow in the doubled phase space, shared by every trajectory method."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .coherent import perpendicular
 from .kernels.equations import INTERACTION, LANES, TRACE, TURN, ZBAR
 from .kernels.integrator import integrate
 from .operators import Operator, contraction, quartic_terms
-from .parallel import stop_flag
+from .parallel import Runner, stop_flag
 
 PHASE_TOLERANCE = 1e-4  # N times the error allowed in one step, since the phase multiplies it by N
 TANGENT_TOLERANCE = 1e-5  # the tangent vectors only enter the prefactor
@@ -25,12 +26,17 @@ class Paths:
     Arrays are (time, trajectory). After a trajectory is abandoned or lost, its entries are zero.
     """
 
+    modes: int
     vectors: ComplexArray  # (component, time, trajectory): z̄, then z, δz̄₁, δz₁, … if asked for
     interaction: ComplexArray  # ∫ e dt
     trace: ComplexArray  # ∫ tr A dt
     turn: ComplexArray  # ∫ μ dt
     root: ComplexArray  # Δ^½
     peak: RealArray  # the running maximum of what is watched; infinite once the trajectory is lost
+
+    def length(self) -> RealArray:
+        """|z̄|."""
+        return np.sqrt(sum(z.real**2 + z.imag**2 for z in self.vectors[: self.modes]))
 
 
 class Flow:
@@ -77,7 +83,7 @@ class Flow:
         count, n = zbar.shape
         if tangents is None:
             tangents = np.pad(perpendicular(z.conj() / _lengths(z)), ((0, 0), (0, 0), (0, n)))
-        starts = np.hstack([np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, -1)]).T
+        starts = np.hstack([np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, tangents.size // count)]).T
         starts = np.pad(starts, ((0, 0), (0, -count % LANES)), mode="edge")
         recorded = len(starts) if record_all else ZBAR + n
 
@@ -92,7 +98,20 @@ class Flow:
         # The filter acts only after t = 0, so the start is represented whole.
         now = times == 0
         states[:, now], root[now], peak[now] = starts[:recorded, None, :count], 1, 0
-        return Paths(states[ZBAR:], states[INTERACTION], states[TRACE], states[TURN], root, peak)
+        return Paths(n, states[ZBAR:], states[INTERACTION], states[TRACE], states[TURN], root, peak)
+
+    def follow_one(
+        self, zbar: ComplexArray, z: ComplexArray, times: RealArray, tangents: ComplexArray
+    ) -> Paths:
+        """All components of one trajectory, on a thread so that Ctrl-C can stop it."""
+        follow = partial(self.follow, tangents=tangents[None], record_all=True)
+        (path,) = Runner(progress=False).map(follow, [(zbar[None], z[None], times)], 1, "")
+        return path
+
+    def phase(self, path: Paths) -> ComplexArray:
+        """φ in K = (D/|z̄|)^N e^(iφ) Δ^(−½), for a traceless h and in the turning frame."""
+        N = self.particles
+        return (N - 1) * path.interaction + path.trace - (N + self.modes / 2) * path.turn
 
     def _run(
         self, starts: ComplexArray, times: RealArray, sign: int, limit: float, recorded: int

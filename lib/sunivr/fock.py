@@ -1,6 +1,7 @@
 """The number basis, and coherent states written in it."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,9 +50,11 @@ def fock_basis(modes: int, particles: int) -> IntArray:
     return basis
 
 
-def log_root_multinomials(basis: IntArray) -> RealArray:
-    """ln √(N! / m₁! … mₙ!) for each occupation."""
-    return (gammaln(basis[0].sum() + 1) - gammaln(basis + 1).sum(axis=1)) / 2
+@lru_cache(maxsize=2)
+def basis_and_log_factors(modes: int, particles: int) -> tuple[IntArray, RealArray]:
+    """The basis and ln √(N! / m₁! … mₙ!) for each occupation. Shared, so never to be changed."""
+    basis = fock_basis(modes, particles)
+    return basis, (gammaln(particles + 1) - gammaln(basis + 1).sum(axis=1)) / 2
 
 
 def coherent_amplitudes(z: ArrayLike, particles: int) -> ComplexArray:
@@ -65,8 +68,7 @@ def coherent_amplitudes(z: ArrayLike, particles: int) -> ComplexArray:
     z, particles = checks.unit_vectors("z", z), checks.particle_count(particles)
     modes = checks.mode_count("z", z.shape[-1])
     check_dimension(modes, particles, 48 * (z.size // modes), "coherent_amplitudes")
-    basis = fock_basis(modes, particles)
-    return amplitudes_in(basis, log_root_multinomials(basis), z)
+    return amplitudes_in(*basis_and_log_factors(modes, particles), z)
 
 
 def amplitudes_in(basis: IntArray, log_factors: RealArray, z: ComplexArray) -> ComplexArray:

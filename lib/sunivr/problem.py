@@ -1,5 +1,7 @@
 """A checked initial value problem, in the form that every method takes."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +47,7 @@ class Problem:
         values = quartic_terms(self.H)[1]
         return float((self.particles - 1) * np.linalg.norm(values) / np.sqrt(self.modes))
 
+    @cached_property
     def energy_and_spread(self) -> tuple[float, float]:
         """The exact mean and standard deviation of H, which evolution conserves."""
         z, N = self.start, self.particles

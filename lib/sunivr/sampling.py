@@ -74,6 +74,11 @@ def scramble_count(samples: Samples) -> int:
     return min(SCRAMBLES, samples.count) if isinstance(samples, Sobol) else 1
 
 
+def block_count(samples: Samples, size: int) -> int:
+    scrambles = scramble_count(samples)
+    return scrambles * math.ceil(nominal_count(samples) / scrambles / size)
+
+
 def blocks(samples: Samples, start: ComplexArray, particles: int, size: int) -> Iterator[Block]:
     """The start points for the unit vector `start`, at most `size` at a time."""
     if isinstance(samples, Sobol):

@@ -70,6 +70,8 @@ def half_pair_sums(
             for other in range(g - 1, groups):
                 begin = first if other < g else max(last, bounds[other])
                 end, share = (last, 0.5) if other < g else (bounds[other + 1], 1.0)
+                if begin >= end:
+                    continue
                 for k in range(columns):
                     sums[k] = fill(0j, WIDE)
                 for tile in range(begin, end, TILE):

@@ -1,0 +1,58 @@
+"""How far a result strays from what exact evolution conserves."""
+
+import numpy as np
+
+from . import fock, limits
+from .checks import RealArray
+from .flow import Flow
+from .problem import Problem
+from .states.superposition import Moments
+
+THRESHOLD = 0.1
+Symptoms = dict[str, RealArray]  # each named by the words that the warning uses for it
+NOISE = "sampling noise grows"
+
+
+class AccuracyWarning(UserWarning):
+    """A result stops being trustworthy before the last time asked for."""
+
+
+class Conserved:
+    """The norm, the energy and its spread at t = 0, against which later states are judged."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.H = problem.H
+        self.energy, self.spread = problem.energy_and_spread
+        # Near an eigenstate the spread vanishes, and harmless noise would look like a large drift.
+        self.scale = max(self.spread, Flow(problem.H).frequency / 2) or 1.0
+
+    def symptoms(
+        self, norm: RealArray, energy: RealArray, spread: RealArray | None = None
+    ) -> Symptoms:
+        with np.errstate(divide="ignore"):
+            symptoms = {"the norm leaves 1": np.abs(np.log(norm))}
+        symptoms["the energy moves"] = np.abs(energy - self.energy) / self.scale
+        if spread is not None:
+            symptoms["the energy spread changes"] = np.abs(spread - self.spread) / self.scale
+        return symptoms
+
+    def symptoms_of_pairs(self, moments: Moments) -> Symptoms:
+        """Without a vector the spread is too costly, and the noise takes its place.
+
+        Noise spoils the vector long before it spoils a mean. So it counts in full where the vector
+        can be asked for, and otherwise only by the error that it leaves in the norm.
+        """
+        has_vector = fock.dimension(self.H.modes, self.H.particles) <= limits.DIMENSION
+        noise = moments.noise if has_vector else moments.norm_error()
+        return self.symptoms(moments.norm(), moments.means(self.H)[..., 0].real) | {NOISE: noise}
+
+
+def worst(symptoms: Symptoms) -> RealArray:
+    """The largest symptom, and infinity where no state is left."""
+    return np.nan_to_num(np.max(list(symptoms.values()), axis=0), nan=np.inf, posinf=np.inf)
+
+
+def running_maximum(values: RealArray, times: RealArray) -> RealArray:
+    """The maximum along the first axis so far, going from t = 0 outward through sorted `times`."""
+    past = np.maximum.accumulate(values[times < 0][::-1])[::-1]
+    return np.concatenate([past, np.maximum.accumulate(values[times >= 0])])

@@ -1,0 +1,70 @@
+"""The trajectories of the IVR, kept for inspection."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import ComplexArray, RealArray
+from .methods.ivr import IVR
+from .operators import Operator
+from .parallel import Runner
+from .problem import Problem
+from .result import Result
+from .sampling import DEFAULT_SAMPLES, Samples
+from .terms import Filter, Terms
+
+
+class Ensemble:
+    """Integrate the trajectories of `IVR` once, unfiltered, and keep them all.
+
+    The arguments are those of `evolve`. The unfiltered state at time index k is the sum over
+    trajectories a of `weights[k, a]` times the coherent state `paths[k, a]`. Both are zero after a
+    trajectory has run off to infinity.
+
+    >>> import sunivr as sv
+    >>> H = sv.reduced_triple_well(particles=30, tunneling=-1, collision=-1)
+    >>> ensemble = sv.Ensemble(H, [1, 2], times=[0, 1, 2], samples=sv.Sobol(512))
+    >>> ensemble.paths.shape, ensemble.result(cutoff=10).cutoff
+    ((3, 512, 2), 10.0)
+    """
+
+    times: RealArray  #: The times, as given.
+    starts: ComplexArray  #: The unit vectors z̄(0), shape (trajectory, n).
+    paths: ComplexArray  #: The unit vectors along z̄*(t), shape (time, trajectory, n).
+    weights: ComplexArray  #: The complex weights, shape (time, trajectory).
+
+    def __init__(
+        self,
+        H: Operator,
+        start: ArrayLike,
+        times: ArrayLike,
+        samples: Samples = DEFAULT_SAMPLES,
+        *,
+        progress: bool | None = None,
+    ) -> None:
+        problem = Problem(H, start, times)
+        self._summation = summation = IVR(samples)._summation(problem, Runner(progress))
+        summation.check_room_for_terms()
+        summation.keep(np.inf)
+        terms = Terms.join(summation.kept)
+        self.times = problem.given_times.copy()
+        self.starts = np.vstack([b.points for b in summation.blocks(samples, problem.times)[0]])
+        self.paths = np.moveaxis(terms.states, 0, -1)[problem.order]
+        self.weights = problem.restore(terms.weights)
+
+    def removal_times(self, cutoff: float) -> RealArray:
+        """For each trajectory, the first |t| among `times` at which it is gone, or infinity."""
+        rule = Filter(checks.positive_limit("cutoff", cutoff, "no other value"))
+        kept = np.hstack([rule.keeps(terms) for terms in self._summation.kept])
+        return np.where(kept, np.inf, np.abs(self._summation.problem.times)[:, None]).min(axis=0)
+
+    def result(
+        self, cutoff: float | Literal["auto"] = "auto", weight_bound: float | None = None
+    ) -> Result:
+        """What `evolve` gives with `IVR(samples, cutoff, weight_bound)`, without integrating."""
+        method = IVR(self._summation.samples, cutoff, weight_bound)
+        result = Result(self._summation.problem, method, method._filter(self._summation))
+        result._warn()
+        return result

@@ -1,0 +1,1 @@
+"""The methods that `evolve` accepts, one to a file."""

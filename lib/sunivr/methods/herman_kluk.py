@@ -1,0 +1,55 @@
+"""The Herman-Kluk propagator, restricted to a fixed number of particles."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..checks import ComplexArray, RealArray
+from ..flow import Flow
+from ..operators import contraction
+from ..parallel import Runner
+from ..problem import Problem
+from ..sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
+from ..solution import Method, Solution
+from ..summation import Summation
+from ..terms import Filter, Terms
+
+CHAOTIC = 50.0  # a trajectory is removed once its prefactor |Δ|^½ passes this
+
+
+def integrand(
+    flow: Flow, start: ComplexArray, shift: float, block: Block, times: RealArray, limit: float
+) -> Terms:
+    """|ψ(t)⟩ = ∫ dμ ⟨z(0)|start⟩ e^(i phase) (Δ*)^½ |z(t)⟩ over real trajectories."""
+    N, n = flow.particles, flow.modes
+    with np.errstate(all="ignore"):  # Terms.of removes whatever overflows
+        path = flow.follow(block.points, block.points.conj(), times, limit=limit)
+        log_overlap = N * np.log(np.einsum("aj,j->a", block.points, start))
+        phase = (N + n / 2) * (path.interaction - path.turn).real + shift * times[:, None]
+        weights = np.exp(block.log_weights + log_overlap + 1j * phase) * path.root.conj()
+        return Terms.of(block, path.vectors.conj() * (1 / path.length()), weights, path.peak, limit)
+
+
+@dataclass(frozen=True)
+class HermanKluk(Method):
+    r"""A sum over real trajectories of the Weyl symbol, with phases.
+
+    It has no filter to tune and copes with strong interactions better than `IVR`. A chaotic
+    trajectory is removed once its prefactor passes 50. The global phase drifts by
+    $O(\chi t / N)$, which affects `propagator` and `amplitudes` but no mean.
+    """
+
+    samples: Samples = DEFAULT_SAMPLES
+
+    _advice = "Try more trajectories or a shorter time, or TruncatedWigner() for means alone"
+
+    def __post_init__(self) -> None:
+        check_samples(self.samples)
+
+    def _solve(self, problem: Problem, runner: Runner) -> Solution:
+        flow = Flow(problem.H, weyl=True, real=True)
+        flow.check_duration(problem.times)
+        shift = -np.trace(contraction(problem.H)).real / 2  # the Weyl symbol's constant term
+        terms = partial(integrand, flow, problem.start, shift)
+        return Summation(problem, self.samples, terms, runner).solve(Filter(CHAOTIC))

@@ -1,0 +1,78 @@
+"""The initial value representation of Viscondi and de Aguiar."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from .. import checks, tuning
+from ..checks import ComplexArray, RealArray
+from ..flow import Flow
+from ..parallel import Runner
+from ..problem import Problem
+from ..sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
+from ..solution import Method, Solution
+from ..summation import Summation
+from ..terms import Filter, Terms
+
+
+def integrand(flow: Flow, start: ComplexArray, block: Block, times: RealArray, limit: float) -> Terms:
+    """The paper's eq. (19): |ψ(t)⟩ = ∫ dμ(z̄(0)) |Δ|² |z̄|^(−2n) K |z̄*⟩."""
+    N, n = flow.particles, flow.modes
+    D = np.einsum("aj,j->a", block.points, start)
+    with np.errstate(all="ignore"):  # Terms.of removes whatever overflows
+        path = flow.follow(block.points, start / D[:, None], times, limit=limit)
+        length = path.length()
+        # |Δ|² is the Jacobian of eq. (18), and |z̄|^(−2n) moves the measure to the end point.
+        jacobian = (np.abs(path.root) ** 2 / length**n) ** 2
+        # K = (D/|z̄|)^N e^(iφ) Δ^(−½) shares its exponential with dμ, since either may overflow.
+        exponent = block.log_weights + N * np.log(D) - N * np.log(length) + 1j * flow.phase(path)
+        weights = jacobian * np.exp(exponent) / path.root
+        return Terms.of(block, path.vectors.conj() * (1 / length), weights, path.peak, limit)
+
+
+@dataclass(frozen=True)
+class IVR(Method):
+    r"""The paper's method: a sum over complex trajectories, with its filter.
+
+    A trajectory is removed once $\frac{d}{dt}\ln|K_{sc}|^2$ exceeds `cutoff`, the paper's λ. That
+    is a rate: a positive number, `np.inf` for no filter, or `"auto"` for the value with the least
+    drift.
+
+    `weight_bound` shrinks any weight larger than `weight_bound` × √T times the mean of the T
+    weights at t = 0. By default it is chosen along with an automatic cutoff, and absent with a
+    numeric one, so that a numeric `cutoff` alone is exactly the paper's filter.
+    """
+
+    samples: Samples = DEFAULT_SAMPLES
+    cutoff: float | Literal["auto"] = "auto"
+    weight_bound: float | None = None
+
+    _advice = "Try HermanKluk(), more trajectories or a shorter time"
+
+    def __post_init__(self) -> None:
+        check_samples(self.samples)
+        if not (isinstance(self.cutoff, str) and self.cutoff == "auto"):
+            cutoff = checks.positive_limit("cutoff", self.cutoff, '"auto"')
+            object.__setattr__(self, "cutoff", cutoff)
+        if self.weight_bound is not None:
+            bound = checks.positive_limit("weight_bound", self.weight_bound, "None")
+            object.__setattr__(self, "weight_bound", bound)
+
+    def _solve(self, problem: Problem, runner: Runner) -> Solution:
+        return self._filter(self._summation(problem, runner))
+
+    def _summation(self, problem: Problem, runner: Runner) -> Summation:
+        flow = Flow(problem.H)
+        flow.check_duration(problem.times)
+        return Summation(problem, self.samples, partial(integrand, flow, problem.start), runner)
+
+    def _filter(self, summation: Summation) -> Solution:
+        if isinstance(self.cutoff, str):
+            bounds = tuning.WEIGHT_BOUNDS if self.weight_bound is None else [self.weight_bound]
+            cutoff, bound = tuning.least_drift(summation, bounds)
+        else:
+            cutoff, bound = self.cutoff, self.weight_bound or np.inf
+        rule = Filter(cutoff, tuning.weight_cap(summation.problem, self.samples, bound))
+        return replace(summation.solve(rule), cutoff=cutoff, weight_bound=bound)

@@ -1,0 +1,92 @@
+"""The truncated Wigner approximation at a fixed number of particles."""
+
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from .. import limits, sampling
+from ..checks import ComplexArray, RealArray
+from ..flow import Flow
+from ..operators import Operator, contraction, pair_factors, quartic_terms
+from ..parallel import Runner
+from ..problem import Problem
+from ..sampling import DEFAULT_SAMPLES, Block, Sobol
+from ..solution import Method, Solution
+from ..states.base import State, divide, with_replicas
+from ..summation import block_size
+
+
+@dataclass(frozen=True)
+class TruncatedWigner(Method):
+    """An average over real trajectories that start with half a quantum of noise in each mode.
+
+    It has no phases, so it gives means and variances but no state and no revival. For those, at
+    large N, it is hard to beat. A variance or a two-body mean integrates the trajectories again.
+    """
+
+    samples: Sobol = DEFAULT_SAMPLES
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.samples, Sobol):
+            raise TypeError(f"samples must be Sobol(count), got {self.samples!r}.")
+
+    def _solve(self, problem: Problem, runner: Runner) -> Solution:
+        cloud = _Cloud(problem, self.samples, runner)
+        return Solution(cloud, None, sampling.scramble_count(self.samples), self.samples.count)
+
+
+def _block_sums(flow: Flow, block: Block, times: RealArray, A: Operator) -> tuple[int, np.ndarray]:
+    """Sums over the block of zⱼ* zₖ and of the two-body part of `A`, as (time, n² + 1)."""
+    path = flow.follow(block.points, block.points.conj(), times, tangents=np.empty(0))
+    z = np.moveaxis(path.vectors.conj() / path.length(), 0, -1)
+    density = np.einsum("taj,tak->tjk", z.conj(), z).reshape(len(times), -1)
+    return block.scramble, np.column_stack([density, np.vecdot(*pair_factors(A, z)).sum(axis=1)])
+
+
+class _Cloud(State):
+    """Points with density ∝ |z* · start|^(4N), whose moments give the means.
+
+    To leading order in 1/N the relation between the two is Weyl ordering. Its exact form for this
+    density makes every mean right at t = 0, and at all times without interaction.
+    """
+
+    def __init__(self, problem: Problem, samples: Sobol, runner: Runner) -> None:
+        self.problem, self.samples, self.runner = problem, samples, runner
+        self.flow = Flow(problem.H, weyl=True, real=True)
+        self.flow.check_duration(problem.times)
+        self.averages = self._average(Operator(problem.particles, problem.H.one_body), runner)
+
+    def _average(self, A: Operator, runner: Runner) -> ComplexArray:
+        n, N, times = A.modes, A.particles, self.problem.times
+        size, scrambles = block_size(n, len(times)), sampling.scramble_count(self.samples)
+        limits.check_memory(48 * len(times) * scrambles * n**2, "times", "Use fewer times.")
+        blocks = sampling.sobol_blocks(self.samples, self.problem.start, N, size, 2 * N)
+        tasks = ((self.flow, block, times, A) for block in blocks)
+        sums = np.zeros((len(times), scrambles, n * n + 1), complex)
+        total = sampling.block_count(self.samples, size)
+        for scramble, value in runner.map(_block_sums, tasks, total, "trajectories"):
+            sums[:, scramble] += value
+        sums = with_replicas(sums)
+        return divide(sums, sums[..., : -1 : n + 1].real.sum(axis=-1, keepdims=True))
+
+    def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
+        n, N, M = A.modes, A.particles, 2 * A.particles
+        has_two_body = len(quartic_terms(A)[1]) > 0
+        averages = self._average(A, self.runner.still_open()) if has_two_body else self.averages
+        density = ((M + n) * averages[..., :-1] - np.eye(n).ravel()) / M
+        means = N * density @ A.one_body.ravel()
+        if has_two_body:
+            C = contraction(A)
+            reordering = 4 * M * density @ C.ravel() + 2 * np.trace(C)
+            pairs = (M + n) * (M + n + 1) * averages[..., -1] - reordering
+            means += pairs * N * (N - 1) / (M * (M - 1))
+        return means if replicas else means[:, :1]
+
+    def _no_state(self, *args: object) -> NoReturn:
+        raise NotImplementedError(
+            "TruncatedWigner has no phases, so it has no state: no amplitudes, propagator, husimi "
+            "or norm. Use HermanKluk() or IVR() for those."
+        )
+
+    norm = vectors = overlaps = _no_state

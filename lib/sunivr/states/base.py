@@ -1,0 +1,57 @@
+"""What every form of the state can be asked."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .. import limits
+from ..checks import ComplexArray, RealArray
+from ..operators import Operator, traceless
+
+
+class State(ABC):
+    """The state at the problem's distinct times, which are always the first axis.
+
+    Where nothing is left of it, normalised quantities are NaN; `Result` masks them.
+    """
+
+    @abstractmethod
+    def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
+        """Shape (time, 1). With `replicas`, a further column for each scramble left out."""
+
+    def variance(self, A: Operator) -> RealArray:
+        """The variance of a Hermitian one-body operator, from the mean of its square."""
+        limits.check_memory(64 * A.modes**4, "The square of A", "Use fewer modes.")
+        a = traceless(A.one_body)  # the trace only adds a constant
+        square = Operator(A.particles, a @ a, two_body=np.einsum("jl,km->jklm", a, a))
+        mean = self.means(Operator(A.particles, a))[:, 0].real
+        return np.maximum(self.means(square)[:, 0].real - mean**2, 0)
+
+    @abstractmethod
+    def norm(self) -> RealArray:
+        """The length of the state vector."""
+
+    @abstractmethod
+    def vectors(self) -> ComplexArray:
+        """The state in the number basis, shape (time, dimension), not normalised."""
+
+    @abstractmethod
+    def overlaps(self, z: ComplexArray) -> ComplexArray:
+        """⟨z|state⟩ for unit vectors of shape (k, n), as (time, k), not normalised."""
+
+
+def divide(values: np.ndarray, norms: RealArray) -> np.ndarray:
+    """values / norms, and NaN where the norm is not positive."""
+    with np.errstate(invalid="ignore"):
+        return values / np.where(norms > 0, norms, np.nan)
+
+
+def with_replicas(parts: np.ndarray) -> np.ndarray:
+    """Sums over the scrambles in axis 1: all of them, then all but each one in turn."""
+    whole = parts.sum(axis=1, keepdims=True)
+    return np.concatenate([whole, whole - parts], axis=1)
+
+
+def jackknife_error(replicas: np.ndarray) -> RealArray:
+    """The standard error of an estimate, from its values with each scramble (last axis) left out."""
+    return np.sqrt(replicas.shape[-1] - 1) * replicas.std(axis=-1)

@@ -1,0 +1,159 @@
+"""The state as a sum of coherent states, which needs no number basis."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import fock
+from ..checks import ComplexArray, IntArray, RealArray
+from ..kernels.pairs import half_pair_sums
+from ..operators import Operator, hermitian_part, is_hermitian, pair_factors, quartic_terms
+from ..parallel import Runner, stop_flag
+from ..sampling import SCRAMBLES
+from .base import State, divide, jackknife_error
+from .vector import CHUNK, expand
+
+BRAS_PER_TASK = 4096
+
+
+def pair_sums(
+    A: Operator,
+    states: ComplexArray,
+    weights: ComplexArray,
+    groups: IntArray,
+    count: int,
+    part: int = 0,
+    parts: int = 1,
+) -> ComplexArray:
+    """⟨ψ_g|·|ψ_g'⟩ between groups of terms at one time, shape (group, group, n² + 1).
+
+    The last axis holds a†ⱼaₖ/N, then the two-body part of the Hermitian `A`. `states` is
+    (mode, trajectory), and a trajectory whose group is `count` is left out.
+    """
+    N, n = A.particles, A.modes
+    order = np.argsort(groups, kind="stable")
+    bounds = np.searchsorted(groups[order], np.arange(count + 1))
+    z, c = states.T[order[: bounds[-1]]], weights[order[: bounds[-1]], None]
+    left, right = (c * np.hstack([z, factor]) for factor in pair_factors(A, z))
+    one, two = half_pair_sums(z, left, right, bounds, N, part, parts, stop_flag())
+    one, two = one + one.transpose(1, 0, 3, 2).conj(), two + two.T.conj()
+    return np.dstack([one.reshape(count, count, n * n), N * (N - 1) * two])
+
+
+class Moments(NamedTuple):
+    """Pair sums over the whole ensemble and then without each scramble; leading axes are free."""
+
+    squared_norms: RealArray  # (..., replica)
+    densities: ComplexArray  # (..., replica, n, n): ⟨a†ⱼaₖ⟩/N, not normalised
+    two_body: RealArray  # (..., replica)
+    noise: RealArray  # (...): the share of the plain squared norm that is sampling noise
+
+    @classmethod
+    def of(cls, sums: ComplexArray, modes: int) -> "Moments":
+        """From `pair_sums` between scrambles, shape (..., scramble, scramble, n² + 1).
+
+        The noise of a scramble is correlated with itself and would bias every mean, so pairs
+        within one are left out. What remains is unbiased.
+        """
+        count = sums.shape[-2]
+        plain = sums[..., : -1 : modes + 1].real.sum(axis=(-3, -2, -1))
+        if count == SCRAMBLES:
+            sums = sums * ((1 - np.eye(count)) * count / (count - 1))[:, :, None]
+        whole = sums.sum(axis=(-3, -2))[..., None, :]
+        rest = whole - sums.sum(axis=-3) - sums.sum(axis=-2) + np.einsum("...ggk->...gk", sums)
+        replicas = np.concatenate([whole, rest], axis=-2)
+        densities = replicas[..., :-1].reshape(*replicas.shape[:-1], modes, modes)
+        squared = np.einsum("...jj", densities).real
+        return cls(squared, densities, replicas[..., -1].real, 1 - divide(squared[..., 0], plain))
+
+    def means(self, A: Operator) -> ComplexArray:
+        """Normalised means of `A`, whose two-body part, if any, must be the one summed."""
+        value = A.particles * np.einsum("jk,...jk", A.one_body, self.densities)
+        return divide(value + self.two_body * bool(len(quartic_terms(A)[1])), self.squared_norms)
+
+    def norm(self) -> RealArray:
+        return np.sqrt(np.maximum(self.squared_norms[..., 0], 0))
+
+    def norm_error(self) -> RealArray:
+        """The relative standard error of the squared norm."""
+        return divide(jackknife_error(self.squared_norms[..., 1:]), self.squared_norms[..., 0])
+
+
+class Superposition(State):
+    """Σₐ `weights[t, a]` |`states[:, t, a]`⟩, where term a is from scramble `groups[t, a]`.
+
+    A term whose group is `count` has been removed. Means cost a sum over all pairs of terms; one
+    pass gives the norm, the energy and every one-body mean.
+    """
+
+    def __init__(
+        self,
+        H: Operator,
+        states: ComplexArray,
+        weights: ComplexArray,
+        groups: IntArray,
+        count: int,
+        runner: Runner,
+    ) -> None:
+        self.states, self.weights, self.groups, self.count = states, weights, groups, count
+        self.modes, self.particles, self.runner = H.modes, H.particles, runner
+        self.moments = self._moments(H, runner)
+
+    def _moments(self, A: Operator, runner: Runner) -> Moments:
+        times, trajectories = self.weights.shape
+        parts = -(-trajectories // BRAS_PER_TASK)
+        tasks = (
+            (A, self.states[:, t], self.weights[t], self.groups[t], self.count, part, parts)
+            for t in range(times)
+            for part in range(parts)
+        )
+        sums = np.zeros((times, self.count, self.count, self.modes**2 + 1), complex)
+        for task, value in enumerate(runner.map(pair_sums, tasks, times * parts, "pair sums")):
+            sums[task // parts] += value
+        return Moments.of(sums, self.modes)
+
+    def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
+        if not len(quartic_terms(A)[1]):
+            means = self.moments.means(A)
+        elif is_hermitian(A):
+            means = self._moments(A, self.runner.still_open()).means(A)
+        else:
+            real, imaginary = (self.means(hermitian_part(A, f), True) for f in (1, -1j))
+            means = real + 1j * imaginary
+        return means if replicas else means[:, :1]
+
+    def norm(self) -> RealArray:
+        return self.moments.norm()
+
+    def vectors(self) -> ComplexArray:
+        times = len(self.weights)
+        fock.check_dimension(self.modes, self.particles, 48 * times, "amplitudes()")
+        removed = (self.groups == self.count).astype(np.int64)
+        tasks = (
+            (self.states[:, [t]], self.weights[[t]], removed[[t]], 1, self.particles)
+            for t in range(times)
+        )
+        sums = self.runner.still_open().map(expand, tasks, times, "amplitudes")
+        return np.array([vector[0, 0] for vector in sums])
+
+    def overlaps(self, z: ComplexArray) -> ComplexArray:
+        pieces = np.array_split(z.conj(), 1 + len(z) * self.weights.shape[1] // CHUNK)
+
+        def tasks() -> Iterator[tuple[ComplexArray, ComplexArray, ComplexArray, int]]:
+            for t, kept in enumerate(self.groups < self.count):
+                states, weights = self.states[:, t, kept], self.weights[t, kept]
+                yield from ((bras, states, weights, self.particles) for bras in pieces)
+
+        total = len(self.weights) * len(pieces)
+        values = Runner(self.runner.progress).map(_project, tasks(), total, "overlaps")
+        return np.concatenate(list(values)).reshape(len(self.weights), len(z))
+
+
+def _project(
+    bras: ComplexArray, states: ComplexArray, weights: ComplexArray, particles: int
+) -> ComplexArray:
+    products = np.einsum("kj,ja->ka", bras, states)
+    near = np.abs(products) > 1e-20 ** (1 / particles)  # the costly power only where it counts
+    powers = np.power(products, particles, out=np.zeros_like(products), where=near)
+    return np.einsum("ka,a->k", powers, weights)

@@ -1,0 +1,57 @@
+"""The terms of a sum over trajectories, and the filter that acts on them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import ComplexArray, IntArray, RealArray
+from .sampling import Block
+
+
+class Terms(NamedTuple):
+    """The state Σₐ weightₐ |stateₐ⟩ at each time."""
+
+    states: ComplexArray  # (mode, time, trajectory), unit vectors
+    weights: ComplexArray  # (time, trajectory)
+    peaks: RealArray  # (time, trajectory): what the filter tests; infinite once a trajectory is lost
+    scrambles: IntArray  # (trajectory,)
+
+    @classmethod
+    def of(
+        cls, block: Block, states: ComplexArray, weights: ComplexArray, peaks: RealArray, limit: float
+    ) -> "Terms":
+        """Terms with every overflow counted as lost, so that it cannot reach a sum."""
+        abandoned = peaks > limit
+        overflowed = ~(np.abs(weights) < 1e100) & ~abandoned
+        if overflowed.any():
+            peaks = np.where(overflowed, np.inf, peaks)
+        gone = abandoned | (peaks == np.inf)
+        weights[gone], states[:, gone] = 0, 0
+        return cls(states, weights, peaks, np.full(len(block.points), block.scramble))
+
+    @classmethod
+    def join(cls, pieces: Sequence["Terms"]) -> "Terms":
+        return cls(*(np.concatenate(field, axis=-1) for field in zip(*pieces)))
+
+    def at(self, times: IntArray) -> "Terms":
+        return Terms(self.states[:, times], self.weights[times], self.peaks[times], self.scrambles)
+
+
+# The terms for a block of start points, at sorted times, given the peak at which to abandon one.
+Integrand = Callable[[Block, RealArray, float], Terms]
+
+
+class Filter(NamedTuple):
+    """Remove a trajectory once its peak passes `cutoff`, and shrink weights larger than `cap`."""
+
+    cutoff: float
+    cap: float = np.inf
+
+    def keeps(self, terms: Terms) -> np.ndarray:
+        return (terms.peaks <= self.cutoff) & (terms.peaks < np.inf)
+
+    def weights(self, terms: Terms) -> ComplexArray:
+        if self.cap == np.inf:
+            return terms.weights
+        return terms.weights * (self.cap / np.maximum(np.abs(terms.weights), self.cap))
