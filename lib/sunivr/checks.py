@@ -18,7 +18,9 @@ IntArray = NDArray[np.int64]
 def complex_array(name: str, value: Any) -> ComplexArray:
     """A finite complex copy of an array-like, a SciPy sparse matrix or a QuTiP object."""
     if sparse.issparse(value) or hasattr(value, "full"):
-        limits.check_memory(16 * np.prod(value.shape, dtype=float), name, "Pass n × n coefficients.")
+        limits.check_memory(
+            16 * np.prod(value.shape, dtype=float), name, "Pass n × n coefficients."
+        )
         value = value.toarray() if sparse.issparse(value) else value.full()
     try:
         if value is None or np.asarray(value).dtype.kind in "USmM":
@@ -47,10 +49,11 @@ def real_number(name: str, value: Any) -> float:
     return float(array.item())
 
 
-def positive_limit(name: str, value: Any, alternative: str) -> float:
+def positive_limit(name: str, value: Any, alternative: str = "") -> float:
     """A positive number, which may be infinite."""
     if not isinstance(value, numbers.Real | np.ndarray) or np.size(value) != 1 or not value > 0:
-        raise ValueError(f"{name} must be a positive number, np.inf or {alternative}, got {value!r}.")
+        choices = f", np.inf or {alternative}" if alternative else " or np.inf"
+        raise ValueError(f"{name} must be a positive number{choices}, got {value!r}.")
     return float(np.asarray(value).item())
 
 
@@ -102,6 +105,14 @@ def flat(name: str, array: NDArray[Any]) -> NDArray[Any]:
     if array.size == 0 or array.size != max(array.shape, default=1):
         raise ValueError(f"{name} must be a vector that is not empty, got shape {array.shape}.")
     return array.ravel()
+
+
+def broadcast(names: str, *arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    try:
+        return np.broadcast_arrays(*arrays)
+    except ValueError:
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ValueError(f"{names} must broadcast together, got shapes {shapes}.") from None
 
 
 def unit_vectors(name: str, value: ArrayLike, modes: int | None = None) -> ComplexArray:

@@ -44,9 +44,8 @@ def from_angles(theta: ArrayLike, phi: ArrayLike) -> ComplexArray:
     >>> print(from_angles(0, 0).real)
     [0. 1.]
     """
-    half, phi = np.broadcast_arrays(
-        checks.real_array("theta", theta) / 2, checks.real_array("phi", phi)
-    )
+    theta, phi = checks.real_array("theta", theta), checks.real_array("phi", phi)
+    half, phi = checks.broadcast("theta and phi", theta / 2, phi)
     return np.stack([np.exp(-1j * phi) * np.sin(half), np.cos(half)], axis=-1)
 
 
@@ -59,7 +58,7 @@ def overlap(bra: ArrayLike, ket: ArrayLike, particles: int) -> ComplexArray:
     0.5
     """
     bra = checks.unit_vectors("bra", bra)
-    ket = checks.unit_vectors("ket", ket, bra.shape[-1])
+    bra, ket = checks.broadcast("bra and ket", bra, checks.unit_vectors("ket", ket, bra.shape[-1]))
     return np.sum(bra.conj() * ket, axis=-1) ** checks.particle_count(particles)
 
 

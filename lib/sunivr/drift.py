@@ -24,7 +24,8 @@ class Conserved:
         self.H = problem.H
         self.energy, self.spread = problem.energy_and_spread
         # Near an eigenstate the spread vanishes, and harmless noise would look like a large drift.
-        self.scale = max(self.spread, Flow(problem.H).frequency / 2) or 1.0
+        self.floor = Flow(problem.H).frequency / 2 or 1.0
+        self.scale = np.hypot(self.spread, self.floor)
 
     def symptoms(
         self, norm: RealArray, energy: RealArray, spread: RealArray | None = None
@@ -33,7 +34,9 @@ class Conserved:
             symptoms = {"the norm leaves 1": np.abs(np.log(norm))}
         symptoms["the energy moves"] = np.abs(energy - self.energy) / self.scale
         if spread is not None:
-            symptoms["the energy spread changes"] = np.abs(spread - self.spread) / self.scale
+            symptoms["the energy spread changes"] = np.abs(
+                np.hypot(spread, self.floor) / self.scale - 1
+            )
         return symptoms
 
     def symptoms_of_pairs(self, moments: Moments) -> Symptoms:

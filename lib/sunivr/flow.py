@@ -8,8 +8,9 @@ import numpy as np
 from . import limits
 from .checks import ComplexArray, RealArray
 from .coherent import perpendicular
-from .kernels.equations import INTERACTION, LANES, TRACE, TURN, ZBAR
+from .kernels.equations import INTERACTION, LANES, TURN, ZBAR
 from .kernels.integrator import integrate
+from .kernels.jit import Kernel
 from .operators import Operator, contraction, quartic_terms
 from .parallel import Runner, stop_flag
 
@@ -23,20 +24,38 @@ RUNAWAY = 1e-2  # a trajectory is lost once its step is this share of the usual 
 class Paths:
     """Trajectories in the frame that turns with their chemical potential μ.
 
-    Arrays are (time, trajectory). After a trajectory is abandoned or lost, its entries are zero.
+    `values[trajectory, time]` holds ∫e dt, ∫tr A dt and ∫μ dt (at INTERACTION, TRACE and TURN),
+    then z̄ (from ZBAR), then z, δz̄₁, δz₁, … if they were asked for, and last Δ^½. It is zero after
+    a trajectory is abandoned or lost. `peaks[trajectory, time]` is the running maximum of what is
+    watched, and infinite once the trajectory is lost.
     """
 
     modes: int
-    vectors: ComplexArray  # (component, time, trajectory): z̄, then z, δz̄₁, δz₁, … if asked for
-    interaction: ComplexArray  # ∫ e dt
-    trace: ComplexArray  # ∫ tr A dt
-    turn: ComplexArray  # ∫ μ dt
-    root: ComplexArray  # Δ^½
-    peak: RealArray  # the running maximum of what is watched; infinite once the trajectory is lost
+    values: ComplexArray
+    peaks: RealArray
 
-    def length(self) -> RealArray:
-        """|z̄|."""
-        return np.sqrt(sum(z.real**2 + z.imag**2 for z in self.vectors[: self.modes]))
+    def states(self) -> ComplexArray:
+        """The unit vectors along z̄*, as (mode, time, trajectory)."""
+        return _unit_states(self.values, self.modes)
+
+    def real_phase(self) -> RealArray:
+        """∫(e − μ) dt as (time, trajectory): the action per particle of a real trajectory."""
+        return (self.values[..., INTERACTION].real - self.values[..., TURN].real).T
+
+
+@Kernel
+def _unit_states(values: ComplexArray, n: int) -> ComplexArray:
+    count, times, _ = values.shape
+    states = np.empty((n, times, count), np.complex128)
+    for first in range(0, count, LANES):  # in tiles, since this transposes
+        for t in range(times):
+            for a in range(first, min(first + LANES, count)):
+                squared = 1e-300
+                for j in range(ZBAR, ZBAR + n):
+                    squared += values[a, t, j].real ** 2 + values[a, t, j].imag ** 2
+                for j in range(n):
+                    states[j, t, a] = values[a, t, ZBAR + j].conjugate() * (1 / np.sqrt(squared))
+    return states
 
 
 class Flow:
@@ -53,11 +72,16 @@ class Flow:
         self.one_body = H.one_body - 2 * contraction(H) if weyl else H.one_body
         scale = H.particles + H.modes / 2 if weyl else H.particles - 1
         self.couplings = scale * values
-        self.tolerance = TIGHTEST if precise else max(TIGHTEST, PHASE_TOLERANCE / (H.particles + 10))
+        self.tolerance = (
+            TIGHTEST if precise else max(TIGHTEST, PHASE_TOLERANCE / (H.particles + 10))
+        )
         row_sums = np.zeros((H.modes, H.modes))
         np.add.at(row_sums, tuple(self.indices[:, :2].T), np.abs(self.couplings) ** 2)
         spectrum = np.linalg.eigvalsh(self.one_body)
         self.frequency = float(np.ptp(spectrum) + 2 * np.sqrt(row_sums.max()))
+        self.dense = bool((self.indices != self.indices[:, :1]).any())
+        if not self.dense:  # then the kernel takes one coupling per mode
+            self.couplings = np.bincount(self.indices[:, 0], self.couplings.real, H.modes) + 0j
 
     def _steps_per_time(self) -> float:
         return self.frequency / (4 * self.tolerance**0.2)
@@ -83,22 +107,25 @@ class Flow:
         count, n = zbar.shape
         if tangents is None:
             tangents = np.pad(perpendicular(z.conj() / _lengths(z)), ((0, 0), (0, 0), (0, n)))
-        starts = np.hstack([np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, tangents.size // count)]).T
+        starts = np.hstack(
+            [np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, tangents.size // count)]
+        ).T
         starts = np.pad(starts, ((0, 0), (0, -count % LANES)), mode="edge")
         recorded = len(starts) if record_all else ZBAR + n
 
         pieces = []
         if times[0] < 0:
             backward = self._run(starts, -times[times < 0][::-1], -1, limit, recorded)
-            pieces.append([part[..., ::-1, :] for part in backward])
+            pieces.append([part[:, ::-1] for part in backward])
         if times[-1] >= 0:
             pieces.append(self._run(starts, times[times >= 0], 1, limit, recorded))
-        joined = pieces[0] if len(pieces) == 1 else [np.concatenate(p, -2) for p in zip(*pieces)]
-        states, root, peak = (part[..., :count] for part in joined)
+        joined = pieces[0] if len(pieces) == 1 else [np.hstack(p) for p in zip(*pieces)]
+        values, peaks = (part[:count] for part in joined)
         # The filter acts only after t = 0, so the start is represented whole.
         now = times == 0
-        states[:, now], root[now], peak[now] = starts[:recorded, None, :count], 1, 0
-        return Paths(n, states[ZBAR:], states[INTERACTION], states[TRACE], states[TURN], root, peak)
+        values[:, now, :-1], values[:, now, -1] = starts.T[:count, None, :recorded], 1
+        peaks[:, now] = 0
+        return Paths(n, values, peaks)
 
     def follow_one(
         self, zbar: ComplexArray, z: ComplexArray, times: RealArray, tangents: ComplexArray
@@ -108,18 +135,13 @@ class Flow:
         (path,) = Runner(progress=False).map(follow, [(zbar[None], z[None], times)], 1, "")
         return path
 
-    def phase(self, path: Paths) -> ComplexArray:
-        """φ in K = (D/|z̄|)^N e^(iφ) Δ^(−½), for a traceless h and in the turning frame."""
-        N = self.particles
-        return (N - 1) * path.interaction + path.trace - (N + self.modes / 2) * path.turn
-
     def _run(
         self, starts: ComplexArray, times: RealArray, sign: int, limit: float, recorded: int
     ) -> list[np.ndarray]:
         """Going back in time is going forward with −H."""
-        on_site_only = bool((self.indices == self.indices[:, :1]).all())
-        indices = np.ascontiguousarray(self.indices)
-        model = sign * self.one_body, indices, sign * self.couplings, on_site_only, self.real
+        # A tuple's length is part of its type, so these two are known to the compiler.
+        modes, dense = (0,) * self.modes, (0,) * self.dense
+        model = modes, sign * self.one_body, self.indices, sign * self.couplings, dense, self.real
         step = 1 / self._steps_per_time() if self.frequency else float(times[-1]) or 1.0
         least = step * (1e-8 if self.precise or self.real else RUNAWAY)
         tangent_tolerance = TIGHTEST if self.precise else TANGENT_TOLERANCE

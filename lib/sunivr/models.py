@@ -32,7 +32,9 @@ def reduced_triple_well(particles: int, tunneling: float, collision: float) -> O
     [-0.1 -0.2]
     """
     hopping = checks.real_number("tunneling", tunneling) * np.sqrt([[1, 2], [2, 0]])
-    return Operator(particles, hopping, _collision_per_pair(particles, collision) / np.array([2, 1]))
+    return Operator(
+        particles, hopping, _collision_per_pair(particles, collision) / np.array([2, 1])
+    )
 
 
 def bose_hubbard(

@@ -1,6 +1,6 @@
 """Number-conserving operators with one- and two-body terms."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,7 +41,9 @@ class Operator:
         if h.ndim != 2 or h.shape[0] != h.shape[1] or len(h) < 2:
             raise ValueError(f"one_body must be an n × n matrix with n ≥ 2, got shape {h.shape}.")
         n = checks.mode_count("one_body", len(h))
-        u = checks.flat("on_site", checks.complex_array("on_site", 0 if on_site is None else on_site))
+        u = checks.flat(
+            "on_site", checks.complex_array("on_site", 0 if on_site is None else on_site)
+        )
         if len(u) not in (1, n):
             raise ValueError(f"on_site must be one number or one per mode ({n}), got {len(u)}.")
         self._one_body, self._on_site = h, np.broadcast_to(u, n).copy()
@@ -78,6 +80,15 @@ class Operator:
         """A copy of V, symmetrised in (j, k) and in (l, m), or None if none was given."""
         return None if self._two_body is None else self._two_body.copy()
 
+    @cached_property
+    def _pair_matrix(self) -> tuple[IntArray, ComplexArray]:
+        """The two-body part as Σ M_pq (aⱼaₖ)†(aₗaₘ) over the pairs p = (j ≤ k) that occur in it."""
+        indices, values = quartic_terms(self)
+        pairs, slots = np.unique(np.sort(indices.reshape(-1, 2)), axis=0, return_inverse=True)
+        matrix = np.zeros((len(pairs), len(pairs)), complex)
+        np.add.at(matrix, tuple(slots.reshape(-1, 2).T), values)
+        return pairs, matrix
+
     def __repr__(self) -> str:
         terms = ["one-body"] + ["on-site"] * bool(self._on_site.any())
         terms += ["two-body"] * (self._two_body is not None)
@@ -99,7 +110,7 @@ class Operator:
 
     def matrix(self) -> sparse.csr_array:
         """The SciPy sparse matrix in the order of `fock_basis`; real if the coefficients are."""
-        pairs, couplings = pair_matrix(self)
+        pairs, couplings = self._pair_matrix
         singles = [(j,) for j in range(self.modes)]
         terms = [
             (modes[row], modes[column], values[row, column])
@@ -137,18 +148,9 @@ def quartic_terms(operator: Operator) -> tuple[IntArray, ComplexArray]:
     return np.argwhere(v), v[v != 0]
 
 
-def pair_matrix(operator: Operator) -> tuple[IntArray, ComplexArray]:
-    """The two-body part as Σ M_pq (aⱼaₖ)†(aₗaₘ) over the pairs p = (j ≤ k) that occur in it."""
-    indices, values = quartic_terms(operator)
-    pairs, slots = np.unique(np.sort(indices.reshape(-1, 2)), axis=0, return_inverse=True)
-    matrix = np.zeros((len(pairs), len(pairs)), complex)
-    np.add.at(matrix, tuple(slots.reshape(-1, 2).T), values)
-    return pairs, matrix
-
-
 def pair_factors(operator: Operator, z: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """Vectors with left(a)* · right(b) = Σ V_jklm aⱼ* aₖ* bₗ bₘ, for z of shape (..., n)."""
-    pairs, matrix = pair_matrix(operator)
+    pairs, matrix = operator._pair_matrix
     left = z[..., pairs[:, 0]] * z[..., pairs[:, 1]]
     return left, np.einsum("pq,...q->...p", matrix, left)
 

@@ -35,7 +35,9 @@ class Result:
         self.times, self.method = problem.given_times.copy(), method
         self.trajectories, self.lost = solution.trajectories, solution.lost
         self.cutoff, self.weight_bound = solution.cutoff, solution.weight_bound
-        surviving = np.ones(len(problem.times)) if solution.surviving is None else solution.surviving
+        surviving = (
+            np.ones(len(problem.times)) if solution.surviving is None else solution.surviving
+        )
         self.surviving = surviving[problem.order]
 
     def expect(self, A: Operator | ArrayLike) -> NDArray[Any]:
@@ -124,7 +126,9 @@ class Result:
             f"modes, {len(self.times)} times from {self.times.min():g} to {self.times.max():g}"
         ]
         if solution.scrambles:
-            lines.append(f"{self.trajectories:,} trajectories, {self.surviving.min():.0%} surviving")
+            lines.append(
+                f"{self.trajectories:,} trajectories, {self.surviving.min():.0%} surviving"
+            )
             lines[-1] += f", {self.lost:,} lost" if self.lost else ""
         if self.cutoff is not None:
             lines[-1] += f"; cutoff {self.cutoff:.3g}"

@@ -130,7 +130,9 @@ def _grid_blocks(grid: Grid, start: ComplexArray, particles: int, size: int) -> 
     def block(first: int) -> Block:
         offsets = spacing * sites[first : first + size]
         wbar = (start[:-1] / start[-1]).conj() + offsets[:, ::2] + 1j * offsets[:, 1::2]
-        return Block(from_chart(wbar), log_measure(wbar, particles) + 2 * others * math.log(spacing), 0)
+        return Block(
+            from_chart(wbar), log_measure(wbar, particles) + 2 * others * math.log(spacing), 0
+        )
 
     return map(block, range(0, len(sites), size))
 

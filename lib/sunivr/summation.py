@@ -48,7 +48,12 @@ class Summation:
     def __init__(
         self, problem: Problem, samples: Samples, integrand: Integrand, runner: Runner
     ) -> None:
-        self.problem, self.samples, self.integrand, self.runner = problem, samples, integrand, runner
+        self.problem, self.samples, self.integrand, self.runner = (
+            problem,
+            samples,
+            integrand,
+            runner,
+        )
         self.as_vector = prefers_vector(problem, samples)
         self.scrambles = sampling.scramble_count(samples)
         self.kept: list[Terms] = []

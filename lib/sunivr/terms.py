@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import ComplexArray, IntArray, RealArray
+from .flow import Paths
 from .sampling import Block
 
 
@@ -14,21 +15,19 @@ class Terms(NamedTuple):
 
     states: ComplexArray  # (mode, time, trajectory), unit vectors
     weights: ComplexArray  # (time, trajectory)
-    peaks: RealArray  # (time, trajectory): what the filter tests; infinite once a trajectory is lost
+    peaks: (
+        RealArray  # (time, trajectory): what the filter tests; infinite once a trajectory is lost
+    )
     scrambles: IntArray  # (trajectory,)
 
     @classmethod
-    def of(
-        cls, block: Block, states: ComplexArray, weights: ComplexArray, peaks: RealArray, limit: float
-    ) -> "Terms":
+    def of(cls, block: Block, paths: Paths, weights: ComplexArray) -> "Terms":
         """Terms with every overflow counted as lost, so that it cannot reach a sum."""
-        abandoned = peaks > limit
-        overflowed = ~(np.abs(weights) < 1e100) & ~abandoned
-        if overflowed.any():
-            peaks = np.where(overflowed, np.inf, peaks)
-        gone = abandoned | (peaks == np.inf)
-        weights[gone], states[:, gone] = 0, 0
-        return cls(states, weights, peaks, np.full(len(block.points), block.scramble))
+        weights, peaks = np.ascontiguousarray(weights), np.ascontiguousarray(paths.peaks.T)
+        if not -1e100 < weights.view(float).min() <= weights.view(float).max() < 1e100:
+            overflowed = ~(np.maximum(np.abs(weights.real), np.abs(weights.imag)) < 1e100)
+            weights[overflowed], peaks[overflowed] = 0, np.inf
+        return cls(paths.states(), weights, peaks, np.full(len(block.points), block.scramble))
 
     @classmethod
     def join(cls, pieces: Sequence["Terms"]) -> "Terms":

@@ -49,7 +49,11 @@ def least_drift(summation: Summation, bounds: Sequence[float]) -> tuple[float, f
         terms = Terms.join([piece.at(probes) for piece in summation.kept])
     else:
         fewer = min(PILOT, sampling.nominal_count(samples))
-        samples = Sobol(fewer, samples.seed) if isinstance(samples, Sobol) else replace(samples, points=fewer)
+        samples = (
+            Sobol(fewer, samples.seed)
+            if isinstance(samples, Sobol)
+            else replace(samples, points=fewer)
+        )
         terms = Terms.join(summation.integrate(samples, problem.times[probes], cutoffs[-1]))
 
     caps = [weight_cap(problem, samples, bound) for bound in bounds]
@@ -67,7 +71,9 @@ def _drifts(summation: Summation, terms: Terms, cutoffs: RealArray, caps: list[f
     matrix = problem.H.matrix() if summation.as_vector else None
     # A cap that touches no weight repeats the one before it.
     largest = np.abs(terms.weights).max(axis=1)
-    cases = [(t, k) for t in range(times) for k, cap in enumerate(caps) if not k or largest[t] > cap]
+    cases = [
+        (t, k) for t in range(times) for k, cap in enumerate(caps) if not k or largest[t] > cap
+    ]
     tasks = ((problem.H, terms.at(np.array([t])), cutoffs, caps[k], scrambles) for t, k in cases)
     function = _vectors_by_cutoff if summation.as_vector else _pair_sums_by_cutoff
     drifts = np.empty((times, len(caps), len(cutoffs)))
@@ -90,7 +96,9 @@ def _pair_sums_by_cutoff(
     H: Operator, terms: Terms, cutoffs: RealArray, cap: float, scrambles: int
 ) -> ComplexArray:
     count = len(cutoffs) * scrambles
-    groups = np.minimum(np.searchsorted(cutoffs, terms.peaks[0]) * scrambles + terms.scrambles, count)
+    groups = np.minimum(
+        np.searchsorted(cutoffs, terms.peaks[0]) * scrambles + terms.scrambles, count
+    )
     sums = pair_sums(H, terms.states[:, 0], Filter(np.inf, cap).weights(terms)[0], groups, count)
     sums = sums.reshape(len(cutoffs), scrambles, len(cutoffs), scrambles, -1)
     return np.einsum("lglhk->lghk", sums.cumsum(axis=0).cumsum(axis=2))

@@ -4,7 +4,7 @@ A state `y` is a flat array: three running integrals, then z̄ and z, then δz̄
 tangent vector. Each entry holds one number per trajectory.
 """
 
-from .jit import helper
+from .jit import helper, subroutine
 from .lanes import Value, abs2, conj, fill, imag, real, times_i, where
 
 LANES = 8
@@ -12,56 +12,65 @@ INTERACTION, TRACE, TURN = 0, 1, 2  # the integrals of e, tr A and μ
 ZBAR = 3
 
 
-@helper
+@subroutine
 def derivative(y: Value, dy: Value, model: Value, fields: Value) -> None:
     """Write dy/dt into `dy`. `fields` is room for three n × n matrices."""
-    h, indices, couplings, on_site_only, is_real = model
-    n = len(h)
-    z = ZBAR + n
-    zero = fill(0j, LANES)
+    modes, h, indices, couplings, dense, is_real = model
+    n, z, zero = len(modes), ZBAR + len(modes), fill(0j, LANES)
 
-    # linear = h + 2A with the mean field A = 2W z̄z; pairing = 2W zz; pairing_bar = 2 z̄z̄ W.
-    linear, pairing, pairing_bar = fields[0], fields[1], fields[2]
-    hopping_energy = interaction = trace = zero
+    # The mean field A = 2W z̄z and the pairings B = 2W zz and B̄ = 2 z̄z̄ W are diagonal unless dense.
+    field, pairing, pairing_bar = fields[0], fields[1], fields[2]
+    if len(dense):
+        for j in range(n):
+            for k in range(n):
+                field[j, k] = pairing[j, k] = pairing_bar[j, k] = zero
+        for term in range(len(couplings)):
+            j, k, l, m = indices[term, 0], indices[term, 1], indices[term, 2], indices[term, 3]
+            with_zbar = 2 * couplings[term] * y[ZBAR + k]
+            field[j, m] += with_zbar * y[z + l]
+            pairing[j, k] += 2 * couplings[term] * y[z + l] * y[z + m]
+            pairing_bar[l, m] += with_zbar * y[ZBAR + j]
+    else:
+        for j in range(n):
+            with_zbar, with_z = (
+                2 * couplings[j].real * y[ZBAR + j],
+                2 * couplings[j].real * y[z + j],
+            )
+            field[j, j], pairing[j, j] = with_zbar * y[z + j], with_z * y[z + j]
+            pairing_bar[j, j] = with_zbar * y[ZBAR + j]
+
+    mu = twice_e = trace = zero
     for j in range(n):
-        row = zero
+        hopping = collision = zero
         for k in range(n):
-            row += h[j, k] * y[z + k]
-            linear[j, k] = fill(h[j, k], LANES)
-            if j == k or not on_site_only:
-                pairing[j, k] = pairing_bar[j, k] = zero
-        hopping_energy += y[ZBAR + j] * row
-    for term in range(len(couplings)):
-        j, k, l, m = indices[term, 0], indices[term, 1], indices[term, 2], indices[term, 3]
-        with_zbar = 2 * couplings[term] * y[ZBAR + k]
-        field = with_zbar * y[z + l]
-        linear[j, m] += field + field
-        pairing[j, k] += 2 * couplings[term] * y[z + l] * y[z + m]
-        pairing_bar[l, m] += with_zbar * y[ZBAR + j]
-        if j == m:
-            trace += field
-    for j in range(n):
-        for k in range(j, j + 1) if on_site_only else range(n):
-            interaction += y[ZBAR + j] * pairing[j, k] * y[ZBAR + k]
-
+            hopping += h[j, k] * y[z + k]
+            if len(dense) or j == k:
+                collision += field[j, k] * y[z + k]
+        mu += y[ZBAR + j] * hopping
+        twice_e += y[ZBAR + j] * collision
+        trace += field[j, j]
     # Turning with the chemical potential μ takes the fast common phase out of the vectors.
-    mu = hopping_energy + interaction
-    dy[INTERACTION], dy[TRACE], dy[TURN] = 0.5 * interaction, trace, mu
+    mu += twice_e
+    dy[INTERACTION], dy[TRACE], dy[TURN] = 0.5 * twice_e, trace, mu
+    linear = field  # from here on h + 2A − μ, wherever A has an entry
     for j in range(n):
+        for k in range(n):
+            if len(dense) or j == k:
+                linear[j, k] = h[j, k] + 2.0 * field[j, k]
         linear[j, j] -= mu
 
     # A tangent vector obeys the trajectory's own equation with the sign of the pairing reversed.
-    for bar in range(ZBAR, len(y), 2 * n):
-        ket, sign = bar + n, -1.0 if bar == ZBAR else 1.0
+    for vector in range((len(y) - ZBAR) // (2 * n)):
+        bar, ket, sign = ZBAR + 2 * n * vector, z + 2 * n * vector, 1.0 if vector else -1.0
         for j in range(n):
             left = right = zero
-            for k in range(j, j + 1) if on_site_only else range(n):
-                left += pairing_bar[j, k] * y[ket + k]
-                right += pairing[j, k] * y[bar + k]
-            left, right = sign * left, sign * right
             for k in range(n):
-                left += y[bar + k] * linear[k, j]
-                right += linear[j, k] * y[ket + k]
+                if len(dense) or j == k:
+                    left += y[bar + k] * linear[k, j] + sign * (pairing_bar[j, k] * y[ket + k])
+                    right += linear[j, k] * y[ket + k] + sign * (pairing[j, k] * y[bar + k])
+                else:
+                    left += y[bar + k] * h[k, j]
+                    right += h[j, k] * y[ket + k]
             dy[bar + j], dy[ket + j] = times_i(left), times_i(zero - right)
     if is_real:  # in a chaotic flow rounding would otherwise carry z away from z̄*
         for j in range(n):
@@ -69,12 +78,11 @@ def derivative(y: Value, dy: Value, model: Value, fields: Value) -> None:
 
 
 @helper
-def determinant(y: Value, dy: Value, matrix: Value, columns: int) -> Value:
+def determinant(y: Value, dy: Value, matrix: Value, n: int, columns: int) -> Value:
     """Δ = det[z̄, δz̄₁, …], and d ln Δ/dt if `columns` is 2n rather than n.
 
     Gauss-Jordan elimination on [M | dM/dt], with each lane choosing its own pivots.
     """
-    n = len(matrix)
     det, slope = fill(1 + 0j, LANES), fill(0j, LANES)
     if len(y) == ZBAR + 2 * n:  # no tangent vectors
         return det, slope

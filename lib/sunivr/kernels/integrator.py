@@ -5,27 +5,34 @@ nor on its neighbours in the bundle.
 """
 
 import numpy as np
+from numba import literal_unroll
 from scipy.integrate import RK45
 
 from .equations import LANES, ZBAR, derivative, determinant, growth_rate
 from .jit import Kernel, helper
-from .lanes import Value, abs2, any_lane, empty, fill, lane, load, maximum, real, sqrt, where
+from .lanes import Value, abs2, any_lane, empty, fill, lane, load, maximum, sqrt, where
 
 STAGES = 7
-TABLEAU = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
+TABLEAU = (*(tuple(RK45.A[k, :k].tolist()) for k in range(1, 6)), tuple(RK45.B.tolist()))
 ERROR, INTERPOLANT = np.array(RK45.E), np.array(RK45.P)
+
+
+@helper
+def _advance(y: Value, dt: Value, weights: Value, slopes: Value, out: Value) -> None:
+    """out = y + dt Σ weights × slopes. `weights` is a tuple, so the inner loop is unrolled."""
+    for i in range(len(y)):
+        change = weights[0] * slopes[0, i]
+        for stage in range(1, len(weights)):
+            change += weights[stage] * slopes[stage, i]
+        out[i] = y[i] + dt * change
 
 
 @helper
 def _step(y: Value, dt: Value, trial: Value, slopes: Value, model: Value, fields: Value) -> None:
     """Advance `y` by `dt` into `trial`, given its derivative in `slopes[0]`."""
-    for stage in range(1, STAGES):
-        for i in range(len(y)):
-            change = TABLEAU[stage, 0] * slopes[0, i]
-            for earlier in range(1, stage):
-                change += TABLEAU[stage, earlier] * slopes[earlier, i]
-            trial[i] = y[i] + dt * change
-        derivative(trial, slopes[stage], model, fields)
+    for weights in literal_unroll(TABLEAU):
+        _advance(y, dt, weights, slopes, trial)
+        derivative(trial, slopes[len(weights)], model, fields)
 
 
 @helper
@@ -42,18 +49,18 @@ def _squared_error(y: Value, slopes: Value, first: int, last: int) -> Value:
 
 
 @helper
-def _interpolate(y: Value, dt: Value, share: Value, slopes: Value, mix: Value, out: Value) -> None:
-    """The state after `share` of the step."""
-    for stage in range(STAGES):
-        weight = fill(0.0, LANES)
-        for power in range(3, -1, -1):
-            weight = (weight + INTERPOLANT[stage, power]) * share
-        mix[stage] = dt * weight + 0j
-    for i in range(len(y)):
-        value = y[i]
-        for stage in range(STAGES):
-            value += real(mix[stage]) * slopes[stage, i]
-        out[i] = value
+def _blend(stage: int, share: Value) -> Value:
+    """The weight of one stage in the state after `share` of the step."""
+    weight = INTERPOLANT[stage, 3] * share
+    for power in range(2, -1, -1):
+        weight = (weight + INTERPOLANT[stage, power]) * share
+    return weight
+
+
+@helper
+def _interpolate(y: Value, dt: Value, x: Value, slopes: Value, out: Value) -> None:
+    early = _blend(0, x), _blend(1, x), _blend(2, x), _blend(3, x)
+    _advance(y, dt, early + (_blend(4, x), _blend(5, x), _blend(6, x)), slopes, out)
 
 
 @helper
@@ -75,19 +82,18 @@ def integrate(
 ) -> Value:
     """Follow `starts` (component, trajectory; whole bundles) through ascending positive `times`.
 
-    Returns the first `recorded` components, Δ^½ on its continuous branch, and the running peak of
-    the watched quantity: |Δ|^½ for a real trajectory, d/dt ln|K|² for a complex one. Once that
+    Returns, by trajectory and time, the first `recorded` components followed by Δ^½ on its
+    continuous branch, and the running peak of what is watched: |Δ|^½ for a real trajectory, d/dt ln|K|² for a complex one. Once that
     passes `limit` the trajectory is abandoned and its peak stays. One that runs away has peak ∞.
     """
     tolerance, tangent_tolerance, first_step, least_step, limit = control
-    n, is_real = len(model[0]), model[4]
+    n, is_real = len(model[0]), model[5]
     size, count = starts.shape
-    states = np.zeros((recorded, len(times), count), np.complex128)
-    roots = np.zeros((len(times), count), np.complex128)
-    peaks = np.empty((len(times), count))
+    states = np.zeros((count, len(times), recorded + 1), np.complex128)
+    peaks = np.empty((count, len(times)))
 
     y, trial, between = empty((size,), LANES), empty((size,), LANES), empty((size,), LANES)
-    slopes, mix = empty((STAGES, size), LANES), empty((STAGES,), LANES)
+    slopes = empty((STAGES, size), LANES)
     fields, matrix = empty((3, n, n), LANES), empty((n, 2 * n), LANES)
     start_slope, end_slope = slopes[0], slopes[STAGES - 1]
     written, due = np.empty(LANES, np.int64), np.empty(LANES)
@@ -98,7 +104,7 @@ def integrate(
         for a in range(LANES):
             written[a], due[a] = 0, times[0]
         derivative(y, start_slope, model, fields)
-        det, slope = determinant(y, start_slope, matrix, 2 * n)
+        det, slope = determinant(y, start_slope, matrix, n, 2 * n)
         root, t, dt = fill(1 + 0j, LANES), fill(0.0, LANES), fill(first_step, LANES)
         watched = abs2(root) if is_real else growth_rate(y, start_slope, slope, n, particles)
         peak = watched
@@ -106,7 +112,7 @@ def integrate(
 
         while any_lane(running) and not stop[0]:
             _step(y, dt, trial, slopes, model, fields)
-            new_det, slope = determinant(trial, end_slope, matrix, n if is_real else 2 * n)
+            new_det, slope = determinant(trial, end_slope, matrix, n, 2 * n)
             error, length = _squared_error(y, slopes, ZBAR, ZBAR + 2 * n)
             error = (error / length + _squared_error(y, slopes, 0, ZBAR)[0]) / tolerance**2
             tangent_error, length = _squared_error(y, slopes, ZBAR + 2 * n, size)
@@ -126,17 +132,17 @@ def integrate(
                 if not any_lane(reached):
                     break
                 share = (load(due, 0, LANES) - t) / dt
-                _interpolate(y, dt, share, slopes, mix, between)
-                det_now = determinant(between, between, matrix, n)[0]
+                _interpolate(y, dt, share, slopes, between)
+                det_now = determinant(between, between, matrix, n, n)[0]
                 root_now = root * _principal_root(det_now / det)
                 peak_now = maximum(peak, watched + share * (new_watched - watched))
                 for a in range(LANES):
                     if lane(reached, a):
                         k = written[a]
                         for i in range(recorded):
-                            states[i, k, first + a] = lane(between[i], a)
-                        roots[k, first + a] = lane(root_now, a)
-                        peaks[k, first + a] = lane(peak_now, a)
+                            states[first + a, k, i] = lane(between[i], a)
+                        states[first + a, k, recorded] = lane(root_now, a)
+                        peaks[first + a, k] = lane(peak_now, a)
                         written[a], due[a] = k + 1, times[k + 1] if k + 1 < len(times) else np.inf
 
             for i in range(size):
@@ -152,5 +158,5 @@ def integrate(
 
         for a in range(LANES):
             for k in range(written[a], len(times)):
-                peaks[k, first + a] = lane(peak, a) if lane(peak, a) > limit else np.inf
-    return states, roots, peaks
+                peaks[first + a, k] = lane(peak, a) if lane(peak, a) > limit else np.inf
+    return states, peaks

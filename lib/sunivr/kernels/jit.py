@@ -21,9 +21,9 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 
 # Helpers allocate nothing, so they can skip reference counting.
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
+_INNER = dict(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+helper: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INNER)
+subroutine: Callable[[Callable[..., Any]], Any] = numba.njit(**_INNER)
 
 
 class Kernel(event.Listener):
@@ -34,11 +34,14 @@ class Kernel(event.Listener):
         self.compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
         with suppress(RuntimeError):  # with no writable folder at all, run without a cache
             self.compiled.enable_caching()
-        event.register("numba:compile", self)
+        if function.__module__.startswith(__package__):  # the others compile in a moment
+            event.register("numba:compile", self)
 
     def __call__(self, *args: Any) -> Any:
         # A read-only or strided array is another type to Numba, and would be compiled for anew.
-        plain = (np.require(a, requirements="CAW") if isinstance(a, np.ndarray) else a for a in args)
+        plain = (
+            np.require(a, requirements="CAW") if isinstance(a, np.ndarray) else a for a in args
+        )
         return self.compiled(*plain)
 
     def on_start(self, compilation: Any) -> None:

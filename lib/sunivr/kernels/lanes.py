@@ -21,12 +21,22 @@ INT = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """`width` values of one `kind`: "mask", "real" or "complex"."""
+    """`width` values of one `kind`, "mask", "real" or "complex", made of floats of `bits` bits."""
 
-    def __init__(self, kind: str, width: int) -> None:
-        self.kind, self.width = kind, width
-        self.vector = ir.VectorType(ir.IntType(1) if kind == "mask" else ir.DoubleType(), width)
-        super().__init__(f"Lanes({kind}, {width})")
+    def __init__(self, kind: str, width: int, bits: int = 64) -> None:
+        self.kind, self.width, self.bits = kind, width, bits
+        number = ir.DoubleType() if bits == 64 else ir.FloatType()
+        self.vector = ir.VectorType(ir.IntType(1) if kind == "mask" else number, width)
+        super().__init__(f"Lanes({kind}, {width}, {bits})")
+
+    def holding(self, kind: str) -> "Lanes":
+        return Lanes(kind, self.width, self.bits)
+
+    def scalar(self, kind: str) -> Value:
+        """The Numba type of one real or complex number at this precision."""
+        return getattr(
+            types, f"complex{2 * self.bits}" if kind == "complex" else f"float{self.bits}"
+        )
 
 
 @register_model(Lanes)
@@ -36,8 +46,13 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, lanes, stored)
 
 
-def _is_complex(kind: Value) -> bool:
-    return isinstance(kind, types.Complex) or getattr(kind, "kind", "") == "complex"
+def _kind(value: Value) -> str:
+    return getattr(value, "kind", "complex" if isinstance(value, types.Complex) else "real")
+
+
+def _shaped(kind: str, like: Value) -> Lanes:
+    """Lanes like the given ones, or a constant number of them in double precision."""
+    return like.holding(kind) if isinstance(like, Lanes) else Lanes(kind, like.literal_value)
 
 
 def _pick(builder: Value, vector: Value, indices: Value) -> Value:
@@ -45,23 +60,25 @@ def _pick(builder: Value, vector: Value, indices: Value) -> Value:
     return builder.shuffle_vector(vector, vector, choice)
 
 
-def _split(context: Value, builder: Value, kind: Value, value: Value, width: int) -> list[Value]:
+def _split(context: Value, builder: Value, kind: Value, value: Value, like: Lanes) -> list[Value]:
     """One vector for a real value, two for a complex one. A scalar fills every lane."""
     if not isinstance(kind, Lanes):
-        value = context.cast(
-            builder, value, kind, types.complex128 if _is_complex(kind) else types.float64
-        )
-    parts = [builder.extract_value(value, i) for i in (0, 1)] if _is_complex(kind) else [value]
+        value = context.cast(builder, value, kind, like.scalar(_kind(kind)))
+    parts = (
+        [builder.extract_value(value, i) for i in (0, 1)] if _kind(kind) == "complex" else [value]
+    )
     if isinstance(kind, Lanes):
         return parts
-    blank = ir.Constant(Lanes("real", width).vector, ir.Undefined)
-    return [_pick(builder, builder.insert_element(blank, x, INT(0)), [0] * width) for x in parts]
+    blank = ir.Constant(like.holding("real").vector, ir.Undefined)
+    return [
+        _pick(builder, builder.insert_element(blank, x, INT(0)), [0] * like.width) for x in parts
+    ]
 
 
 def _join(context: Value, builder: Value, kind: Value, parts: list[Value]) -> Value:
     if isinstance(kind, types.Complex):
         return cgutils.make_anonymous_struct(builder, parts)
-    return cgutils.pack_array(builder, parts) if _is_complex(kind) else parts[0]
+    return cgutils.pack_array(builder, parts) if _kind(kind) == "complex" else parts[0]
 
 
 def _elementwise(kind: str = "", *operators: Value) -> Callable[[Value], Value]:
@@ -73,15 +90,15 @@ def _elementwise(kind: str = "", *operators: Value) -> Callable[[Value], Value]:
     def define(emit: Value) -> Value:
         class Typing(AbstractTemplate):
             def generic(self, args: Value, kws: Value) -> Value:
-                widths = [arg.width for arg in args if isinstance(arg, Lanes)]
-                if not widths or not all(isinstance(a, Lanes | types.Number) for a in args):
+                lanes = [arg for arg in args if isinstance(arg, Lanes)]
+                if not lanes or not all(isinstance(a, Lanes | types.Number) for a in args):
                     return None
-                common = "complex" if any(map(_is_complex, args)) else "real"
-                return Lanes(kind or common, widths[0])(*args)
+                common = "complex" if "complex" in map(_kind, args) else "real"
+                return lanes[0].holding(kind or common)(*args)
 
         def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
             result = signature.return_type
-            split = [_split(context, builder, *a, result.width) for a in zip(signature.args, args)]
+            split = [_split(context, builder, *a, result) for a in zip(signature.args, args)]
             return _join(context, builder, result, emit(builder, *split))
 
         for function in operators:
@@ -182,26 +199,27 @@ def sqrt(builder: Value, a: Value) -> Value:
 
 
 @intrinsic(prefer_literal=True)
-def fill(typing: Value, value: Value, width: Value) -> Value:
+def fill(typing: Value, value: Value, like: Value) -> Value:
     """`value` in every lane."""
-    result = Lanes("complex" if _is_complex(value) else "real", width.literal_value)
+    result = _shaped(_kind(value), like)
 
     def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
-        parts = _split(context, builder, value, args[0], result.width)
+        parts = _split(context, builder, value, args[0], result)
         return _join(context, builder, result, parts)
 
-    return result(value, width), lower
+    return result(value, like), lower
 
 
 @intrinsic(prefer_literal=True)
 def load(typing: Value, array: Value, first: Value, width: Value) -> Value:
-    """`width` consecutive numbers of a contiguous array, from flat index `first`."""
-    result = Lanes("complex" if _is_complex(array.dtype) else "real", width.literal_value)
+    """`width` consecutive numbers from flat index `first`; twice as many in single precision."""
+    bits = getattr(array.dtype, "underlying_float", array.dtype).bitwidth
+    result = Lanes(_kind(array.dtype), width.literal_value * 64 // bits, bits)
 
     def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
-        parts = 1 + _is_complex(result)
+        parts = 1 + (result.kind == "complex")
         start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        kind = Lanes("real", parts * result.width).vector
+        kind = Lanes("real", parts * result.width, bits).vector
         both = builder.load(builder.bitcast(start, kind.as_pointer()), align=8)
         split = [_pick(builder, both, range(i, kind.count, parts)) for i in range(parts)]
         return _join(context, builder, result, split)
@@ -212,10 +230,10 @@ def load(typing: Value, array: Value, first: Value, width: Value) -> Value:
 @intrinsic
 def lane(typing: Value, lanes: Value, index: Value) -> Value:
     """The value in one lane."""
-    result = {"mask": types.boolean, "real": types.float64, "complex": types.complex128}[lanes.kind]
+    result = types.boolean if lanes.kind == "mask" else lanes.scalar(lanes.kind)
 
     def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
-        parts = _split(context, builder, lanes, args[0], lanes.width)
+        parts = _split(context, builder, lanes, args[0], lanes)
         return _join(context, builder, result, [builder.extract_element(x, args[1]) for x in parts])
 
     return result(lanes, types.intp), lower
@@ -226,14 +244,14 @@ def total(typing: Value, lanes: Value) -> Value:
     """The sum of complex lanes, always added in the same order."""
 
     def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
-        parts, size = _split(context, builder, lanes, args[0], lanes.width), lanes.width
+        parts, size = _split(context, builder, lanes, args[0], lanes), lanes.width
         while size := size // 2:
             halves = range(size), range(size, 2 * size)
             parts = [builder.fadd(*(_pick(builder, x, half) for half in halves)) for x in parts]
         scalars = [builder.extract_element(x, INT(0)) for x in parts]
-        return _join(context, builder, types.complex128, scalars)
+        return _join(context, builder, signature.return_type, scalars)
 
-    return types.complex128(lanes), lower
+    return lanes.scalar("complex")(lanes), lower
 
 
 @intrinsic
@@ -246,16 +264,17 @@ def any_lane(typing: Value, mask: Value) -> Value:
 
 
 @intrinsic(prefer_literal=True)
-def empty(typing: Value, shape: Value, width: Value) -> Value:
+def empty(typing: Value, shape: Value, like: Value) -> Value:
     """An uninitialised array whose elements are complex lanes."""
-    result = types.Array(Lanes("complex", width.literal_value), len(shape), "C")
+    result = types.Array(_shaped("complex", like), len(shape), "C")
 
     def lower(context: Value, builder: Value, signature: Value, args: Value) -> Value:
         sizes = cgutils.unpack_tuple(builder, args[0])
-        strides = [cgutils.intp_t(16 * result.dtype.width)]
+        register = result.dtype.width * result.dtype.bits // 8
+        strides = [cgutils.intp_t(2 * register)]
         for size in reversed(sizes):
             strides.insert(0, builder.mul(strides[0], size))
-        memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], 8 * result.dtype.width)
+        memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], register)
         array = context.make_array(result)(context, builder)
         data = builder.bitcast(context.nrt.meminfo_data(builder, memory), array.data.type)
         context.populate_array(
@@ -263,4 +282,4 @@ def empty(typing: Value, shape: Value, width: Value) -> Value:
         )
         return array._getvalue()
 
-    return result(types.UniTuple(types.intp, len(shape)), width), lower
+    return result(types.UniTuple(types.intp, len(shape)), like), lower

@@ -16,19 +16,47 @@ def _overlap_powers(
     top = 1
     while 2 * top <= exponent:
         top *= 2
-    negligible = 1e-200 ** (1 / (exponent + 1))  # denormal numbers are slow on some processors
+    negligible = 1e-40 ** (1 / (exponent + 1))  # denormal numbers are slow on some processors
     for b in range(first, last):
         s = bras[0] * kets[b, 0]
         for j in range(1, len(bras)):
             s += bras[j] * kets[b, j]
         s = where(abs2(s) <= negligible, 0j, s)
-        power, bit = s if exponent else fill(1 + 0j, WIDE), top // 2
+        power, bit = s if exponent else fill(1 + 0j, s), top // 2
         while bit:
             power *= power
             if exponent & bit:
                 power *= s
             bit //= 2
         powers[0, b - first], powers[1, b - first] = power * s, power
+
+
+@Kernel
+def sort_terms(
+    states: Value, weights: Value, groups: Value, count: int, pairs: Value, couplings: Value
+) -> Value:
+    """The arguments of `half_pair_sums`, from `states` (mode, trajectory) in `count` groups."""
+    n, trajectories = states.shape
+    bounds = np.zeros(count + 2, np.int64)
+    for a in range(trajectories):
+        bounds[groups[a] + 1] += 1
+    for g in range(count):
+        bounds[g + 1] += bounds[g]
+    place, shape = bounds.copy(), (bounds[count], n + len(pairs))
+    z, left = np.empty((shape[0], n), couplings.dtype), np.empty(shape, couplings.dtype)
+    right = np.zeros(shape, couplings.dtype)
+    for a in range(trajectories):
+        if groups[a] < count:
+            row = place[groups[a]]
+            place[groups[a]] += 1
+            for j in range(n):
+                z[row, j] = states[j, a]
+                left[row, j] = right[row, j] = weights[a] * states[j, a]
+            for q in range(len(pairs)):
+                left[row, n + q] = weights[a] * states[pairs[q, 0], a] * states[pairs[q, 1], a]
+                for p in range(len(pairs)):
+                    right[row, n + p] += couplings[p, q] * left[row, n + q]
+    return z, left, right, bounds[: count + 1]
 
 
 @Kernel
@@ -52,17 +80,20 @@ def half_pair_sums(
     n, columns, groups = states.shape[1], left.shape[1], len(bounds) - 1
     one_body = np.zeros((groups, groups, n, n), np.complex128)
     two_body = np.zeros((groups, groups), np.complex128)
-    bras, factors, sums = empty((n,), WIDE), empty((columns,), WIDE), empty((columns,), WIDE)
-    powers, gathered = empty((2, TILE), WIDE), np.empty(WIDE, np.complex128)
+    width = WIDE * 16 // states.itemsize
+    gathered = np.zeros(width, states.dtype)
+    zero = load(gathered, 0, WIDE)
+    bras, factors, sums = empty((n,), zero), empty((columns,), zero), empty((columns,), zero)
+    powers = empty((2, TILE), zero)
 
     for g in range(groups):
-        for first in range(bounds[g] + (part + g) % parts * WIDE, bounds[g + 1], parts * WIDE):
+        for first in range(bounds[g] + (part + g) % parts * width, bounds[g + 1], parts * width):
             if stop[0]:
                 return one_body, two_body
-            last = min(first + WIDE, bounds[g + 1])
+            last = min(first + width, bounds[g + 1])
             for source, target in (states, bras), (left, factors):
                 for j in range(len(target)):
-                    for a in range(WIDE):
+                    for a in range(width):
                         gathered[a] = source[first + a, j] if first + a < last else 0j
                     target[j] = conj(load(gathered, 0, WIDE))
 
@@ -73,7 +104,7 @@ def half_pair_sums(
                 if begin >= end:
                     continue
                 for k in range(columns):
-                    sums[k] = fill(0j, WIDE)
+                    sums[k] = zero
                 for tile in range(begin, end, TILE):
                     size = min(TILE, end - tile)
                     _overlap_powers(bras, states, tile, tile + size, particles - 2, powers)

@@ -26,8 +26,7 @@ class Classical(Method):
         flow = Flow(problem.H, real=True, precise=True)
         flow.check_duration(problem.times)
         path = flow.follow_one(problem.start.conj(), problem.start, problem.times, np.empty(0))
-        z = (path.vectors[: problem.modes].conj() / path.length())[:, :, 0].T
-        action = problem.particles * (path.interaction - path.turn)[:, 0].real
+        z, action = path.states()[:, :, 0].T, problem.particles * path.real_phase()[:, 0]
         return Solution(_Coherent(z, np.exp(1j * action), problem.particles), trajectories=1)
 
 

@@ -23,12 +23,11 @@ def integrand(
 ) -> Terms:
     """|ψ(t)⟩ = ∫ dμ ⟨z(0)|start⟩ e^(i phase) (Δ*)^½ |z(t)⟩ over real trajectories."""
     N, n = flow.particles, flow.modes
-    with np.errstate(all="ignore"):  # Terms.of removes whatever overflows
-        path = flow.follow(block.points, block.points.conj(), times, limit=limit)
-        log_overlap = N * np.log(np.einsum("aj,j->a", block.points, start))
-        phase = (N + n / 2) * (path.interaction - path.turn).real + shift * times[:, None]
-        weights = np.exp(block.log_weights + log_overlap + 1j * phase) * path.root.conj()
-        return Terms.of(block, path.vectors.conj() * (1 / path.length()), weights, path.peak, limit)
+    paths = flow.follow(block.points, block.points.conj(), times, limit=limit)
+    log_overlap = N * np.log(np.einsum("aj,j->a", block.points, start) + 1e-100)
+    phase = (N + n / 2) * paths.real_phase() + shift * times[:, None]
+    prefactor = paths.values[..., -1].T.conj()
+    return Terms.of(block, paths, np.exp(block.log_weights + log_overlap + 1j * phase) * prefactor)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import numpy as np
 from .. import checks, tuning
 from ..checks import ComplexArray, RealArray
 from ..flow import Flow
+from ..kernels.equations import INTERACTION, TRACE, TURN, ZBAR
+from ..kernels.jit import Kernel
 from ..parallel import Runner
 from ..problem import Problem
 from ..sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
@@ -17,19 +19,38 @@ from ..summation import Summation
 from ..terms import Filter, Terms
 
 
-def integrand(flow: Flow, start: ComplexArray, block: Block, times: RealArray, limit: float) -> Terms:
+@Kernel
+def _weights(
+    values: ComplexArray, log_measure: RealArray, D: ComplexArray, N: float, n: int
+) -> ComplexArray:
     """The paper's eq. (19): |ψ(t)⟩ = ∫ dμ(z̄(0)) |Δ|² |z̄|^(−2n) K |z̄*⟩."""
-    N, n = flow.particles, flow.modes
+    count, times, _ = values.shape
+    weights = np.zeros((count, times), np.complex128)
+    for a in range(count):
+        log_start = log_measure[a] + N * np.log(D[a])  # together, since either may overflow
+        for t in range(times):
+            y, root = values[a, t], values[a, t, -1]  # root is Δ^½
+            if root == 0:  # the trajectory is gone
+                continue
+            length2 = 0.0
+            for j in range(ZBAR, ZBAR + n):
+                length2 += y[j].real ** 2 + y[j].imag ** 2
+            # K = (D/|z̄|)^N e^(iφ) Δ^(−½) is the semiclassical propagator of eq. (5).
+            phi = (N - 1) * y[INTERACTION] + y[TRACE] - (N + n / 2) * y[TURN]
+            measure_times_K = np.exp(log_start - N / 2 * np.log(length2) + 1j * phi) / root
+            # |Δ|² is the Jacobian of eq. (18), and |z̄|^(−2n) moves the measure to the end point.
+            weights[a, t] = (root.real**2 + root.imag**2) ** 2 / length2**n * measure_times_K
+    return weights
+
+
+def integrand(
+    flow: Flow, start: ComplexArray, block: Block, times: RealArray, limit: float
+) -> Terms:
     D = np.einsum("aj,j->a", block.points, start)
-    with np.errstate(all="ignore"):  # Terms.of removes whatever overflows
-        path = flow.follow(block.points, start / D[:, None], times, limit=limit)
-        length = path.length()
-        # |Δ|² is the Jacobian of eq. (18), and |z̄|^(−2n) moves the measure to the end point.
-        jacobian = (np.abs(path.root) ** 2 / length**n) ** 2
-        # K = (D/|z̄|)^N e^(iφ) Δ^(−½) shares its exponential with dμ, since either may overflow.
-        exponent = block.log_weights + N * np.log(D) - N * np.log(length) + 1j * flow.phase(path)
-        weights = jacobian * np.exp(exponent) / path.root
-        return Terms.of(block, path.vectors.conj() * (1 / length), weights, path.peak, limit)
+    D[np.abs(D) < 1e-100] = 1e-100  # a Grid can hit a point orthogonal to the start
+    paths = flow.follow(block.points, start / D[:, None], times, limit=limit)
+    weights = _weights(paths.values, block.log_weights, D, float(flow.particles), flow.modes)
+    return Terms.of(block, paths, weights.T)
 
 
 @dataclass(frozen=True)

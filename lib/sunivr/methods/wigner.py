@@ -13,7 +13,7 @@ from ..parallel import Runner
 from ..problem import Problem
 from ..sampling import DEFAULT_SAMPLES, Block, Sobol
 from ..solution import Method, Solution
-from ..states.base import State, divide, with_replicas
+from ..states.base import State, divide, with_square
 from ..summation import block_size
 
 
@@ -39,7 +39,7 @@ class TruncatedWigner(Method):
 def _block_sums(flow: Flow, block: Block, times: RealArray, A: Operator) -> tuple[int, np.ndarray]:
     """Sums over the block of zⱼ* zₖ and of the two-body part of `A`, as (time, n² + 1)."""
     path = flow.follow(block.points, block.points.conj(), times, tangents=np.empty(0))
-    z = np.moveaxis(path.vectors.conj() / path.length(), 0, -1)
+    z = np.moveaxis(path.states(), 0, -1)
     density = np.einsum("taj,tak->tjk", z.conj(), z).reshape(len(times), -1)
     return block.scramble, np.column_stack([density, np.vecdot(*pair_factors(A, z)).sum(axis=1)])
 
@@ -67,7 +67,8 @@ class _Cloud(State):
         total = sampling.block_count(self.samples, size)
         for scramble, value in runner.map(_block_sums, tasks, total, "trajectories"):
             sums[:, scramble] += value
-        sums = with_replicas(sums)
+        whole = sums.sum(axis=1, keepdims=True)
+        sums = np.concatenate([whole, whole - sums], axis=1)
         return divide(sums, sums[..., : -1 : n + 1].real.sum(axis=-1, keepdims=True))
 
     def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
@@ -82,6 +83,10 @@ class _Cloud(State):
             pairs = (M + n) * (M + n + 1) * averages[..., -1] - reordering
             means += pairs * N * (N - 1) / (M * (M - 1))
         return means if replicas else means[:, :1]
+
+    def variance(self, A: Operator) -> RealArray:
+        centred, square = with_square(A)
+        return np.maximum((self.means(square) - self.means(centred) ** 2)[:, 0].real, 0)
 
     def _no_state(self, *args: object) -> NoReturn:
         raise NotImplementedError(

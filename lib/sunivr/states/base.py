@@ -19,13 +19,9 @@ class State(ABC):
     def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
         """Shape (time, 1). With `replicas`, a further column for each scramble left out."""
 
+    @abstractmethod
     def variance(self, A: Operator) -> RealArray:
-        """The variance of a Hermitian one-body operator, from the mean of its square."""
-        limits.check_memory(64 * A.modes**4, "The square of A", "Use fewer modes.")
-        a = traceless(A.one_body)  # the trace only adds a constant
-        square = Operator(A.particles, a @ a, two_body=np.einsum("jl,km->jklm", a, a))
-        mean = self.means(Operator(A.particles, a))[:, 0].real
-        return np.maximum(self.means(square)[:, 0].real - mean**2, 0)
+        """The variance of a Hermitian one-body operator."""
 
     @abstractmethod
     def norm(self) -> RealArray:
@@ -46,10 +42,12 @@ def divide(values: np.ndarray, norms: RealArray) -> np.ndarray:
         return values / np.where(norms > 0, norms, np.nan)
 
 
-def with_replicas(parts: np.ndarray) -> np.ndarray:
-    """Sums over the scrambles in axis 1: all of them, then all but each one in turn."""
-    whole = parts.sum(axis=1, keepdims=True)
-    return np.concatenate([whole, whole - parts], axis=1)
+def with_square(A: Operator) -> tuple[Operator, Operator]:
+    """A one-body operator without its trace, which only adds a constant, and the square of that."""
+    limits.check_memory(64 * A.modes**4, "The square of A", "Use fewer modes.")
+    a = traceless(A.one_body)
+    square = Operator(A.particles, a @ a, two_body=np.einsum("jl,km->jklm", a, a))
+    return Operator(A.particles, a), square
 
 
 def jackknife_error(replicas: np.ndarray) -> RealArray:

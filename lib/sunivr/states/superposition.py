@@ -7,14 +7,16 @@ import numpy as np
 
 from .. import fock
 from ..checks import ComplexArray, IntArray, RealArray
-from ..kernels.pairs import half_pair_sums
-from ..operators import Operator, hermitian_part, is_hermitian, pair_factors, quartic_terms
+from ..kernels.pairs import half_pair_sums, sort_terms
+from ..operators import Operator, hermitian_part, is_hermitian, quartic_terms
 from ..parallel import Runner, stop_flag
 from ..sampling import SCRAMBLES
-from .base import State, divide, jackknife_error
+from .base import State, divide, jackknife_error, with_square
 from .vector import CHUNK, expand
 
 BRAS_PER_TASK = 4096
+# Up to this N, single precision leaves 1e-4 in one overlap and 1e-5 in a mean, at twice the speed.
+SINGLE_PRECISION = 2000
 
 
 def pair_sums(
@@ -25,20 +27,25 @@ def pair_sums(
     count: int,
     part: int = 0,
     parts: int = 1,
+    precise: bool = False,
 ) -> ComplexArray:
     """⟨ψ_g|·|ψ_g'⟩ between groups of terms at one time, shape (group, group, n² + 1).
 
     The last axis holds a†ⱼaₖ/N, then the two-body part of the Hermitian `A`. `states` is
     (mode, trajectory), and a trajectory whose group is `count` is left out.
     """
-    N, n = A.particles, A.modes
-    order = np.argsort(groups, kind="stable")
-    bounds = np.searchsorted(groups[order], np.arange(count + 1))
-    z, c = states.T[order[: bounds[-1]]], weights[order[: bounds[-1]], None]
-    left, right = (c * np.hstack([z, factor]) for factor in pair_factors(A, z))
-    one, two = half_pair_sums(z, left, right, bounds, N, part, parts, stop_flag())
+    N = A.particles
+    pairs, couplings = A._pair_matrix
+    kind = np.complex128 if precise or N > SINGLE_PRECISION else np.complex64
+    # Scaled to 1, the numbers are within the range of single precision.
+    weights = np.where(groups < count, weights, 0)
+    size, strength = (np.abs(x).max(initial=1e-100) for x in (weights, couplings))
+    terms = sort_terms(
+        states, weights / size, groups, count, pairs, (couplings / strength).astype(kind)
+    )
+    one, two = half_pair_sums(*terms, N, part, parts, stop_flag())
     one, two = one + one.transpose(1, 0, 3, 2).conj(), two + two.T.conj()
-    return np.dstack([one.reshape(count, count, n * n), N * (N - 1) * two])
+    return size**2 * np.dstack([one.reshape(count, count, -1), N * (N - 1) * strength * two])
 
 
 class Moments(NamedTuple):
@@ -98,13 +105,22 @@ class Superposition(State):
     ) -> None:
         self.states, self.weights, self.groups, self.count = states, weights, groups, count
         self.modes, self.particles, self.runner = H.modes, H.particles, runner
-        self.moments = self._moments(H, runner)
+        self.moments = self._moments(H, runner, precise=False)
 
-    def _moments(self, A: Operator, runner: Runner) -> Moments:
+    def _moments(self, A: Operator, runner: Runner, precise: bool = True) -> Moments:
         times, trajectories = self.weights.shape
         parts = -(-trajectories // BRAS_PER_TASK)
         tasks = (
-            (A, self.states[:, t], self.weights[t], self.groups[t], self.count, part, parts)
+            (
+                A,
+                self.states[:, t],
+                self.weights[t],
+                self.groups[t],
+                self.count,
+                part,
+                parts,
+                precise,
+            )
             for t in range(times)
             for part in range(parts)
         )
@@ -122,6 +138,12 @@ class Superposition(State):
             real, imaginary = (self.means(hermitian_part(A, f), True) for f in (1, -1j))
             means = real + 1j * imaginary
         return means if replicas else means[:, :1]
+
+    def variance(self, A: Operator) -> RealArray:
+        # Both means come from one pass, so that their rounding cancels in the difference.
+        centred, square = with_square(A)
+        moments = self._moments(square, self.runner.still_open())
+        return np.maximum((moments.means(square) - moments.means(centred) ** 2)[:, 0].real, 0)
 
     def norm(self) -> RealArray:
         return self.moments.norm()
