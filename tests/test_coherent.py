@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import qutip
-from cases import complex_normal
 from scipy.special import factorial
 
 import sunivr as sv
+from cases import complex_normal
 
 
 def test_amplitudes_and_overlap_are_the_papers_equations_1_and_2():

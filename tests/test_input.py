@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 import pytest
 import qutip
-from cases import MODELS, quietly
-from processes import run
 from scipy import sparse
 
 import sunivr as sv
+from cases import MODELS, quietly
+from processes import run
 from sunivr import flow
 
 HOP, Z = [[0, -1], [-1, 0]], np.diag([1, -1])

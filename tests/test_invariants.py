@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from cases import complex_normal, quietly, random_hamiltonian, random_unitary, rotated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sunivr as sv
+from cases import complex_normal, quietly, random_hamiltonian, random_unitary, rotated
 
 seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 seeds, mode_counts, moments = st.integers(0, 2**32 - 1), st.integers(2, 3), st.floats(-1, 1)

@@ -4,13 +4,13 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from cases import complex_normal, quietly, random_hamiltonian, random_unitary, rotated
-from peers import quspin_operator
 from scipy.signal import fftconvolve
 from scipy.sparse.linalg import expm_multiply
 from scipy.stats import poisson
 
 import sunivr as sv
+from cases import complex_normal, quietly, random_hamiltonian, random_unitary, rotated
+from peers import quspin_operator
 from sunivr import summation
 
 

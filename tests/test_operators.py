@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import qutip
-from cases import complex_normal, random_hamiltonian
-from peers import quspin_operator
 
 import sunivr as sv
+from cases import complex_normal, random_hamiltonian
+from peers import quspin_operator
 
 
 @pytest.mark.parametrize(("modes", "particles"), [(2, 1), (2, 25), (3, 12), (4, 11)])

@@ -2,15 +2,16 @@
 
 import os
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cases import MODELS, paper
 from distributed import Client, LocalCluster
-from processes import run
 
 import sunivr as sv
+from cases import MODELS, paper
+from processes import run
 
 FIG1 = MODELS["fig1"]
 
@@ -47,11 +48,11 @@ def test_work_goes_on_after_a_fork():
     assert run(script).stdout == "True\n"
 
 
-@pytest.mark.parametrize("particles", [30, 400])
+@pytest.mark.parametrize("particles", [30, 2000])
 def test_dask_gives_the_local_result_even_if_a_worker_is_killed(particles):
-    case, method = paper(3, -1, 2, particles), sv.IVR(sv.Sobol(8192))
+    case, method = paper(3, -1, 1, particles), sv.IVR(sv.Sobol(4096))
     local = case.run(method)
-    options = dict(host="127.0.0.1", dashboard_address=None, threads_per_worker=1)
+    options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", threads_per_worker=1)
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         executor, victim = client.get_executor(), min(client.run(os.getpid).values())
         submit, sent = executor.submit, []
@@ -66,17 +67,17 @@ def test_dask_gives_the_local_result_even_if_a_worker_is_killed(particles):
         executor.submit = submit_then_kill
         remote = case.run(method, executor=executor)
         assert victim not in client.run(os.getpid).values()
-    assert ("pair_sums" in sent) == (particles == 400)
+    assert ("pair_sums" in sent) == (particles == 2000)
     assert remote.expect(case.observable) == pytest.approx(local.expect(case.observable), abs=1e-12)
     # The cluster is gone by now, and the result still answers.
     assert remote.variance(case.observable) == pytest.approx(local.variance(case.observable))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 def test_memory_does_not_grow_with_the_trajectories():
     script = """
-    import resource
     sv.evolve(H, sv.from_chart([0.29, 0.29]), times, sv.IVR(sv.Grid(351340, 0.75), cutoff=10))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     """
     assert int(run(script, NUMBA_NUM_THREADS="2").stdout) < 2**20  # in KiB
 
@@ -85,12 +86,12 @@ def test_memory_does_not_grow_with_the_trajectories():
     "work",
     [
         "sv.evolve(H, start, 1e5, sv.HermanKluk(sv.Sobol(10**5)))",
-        "sv.evolve(sv.triple_well(10**4, -1, -1), start, times[:9] / 100, sv.HermanKluk(sv.Sobol(10**6)))",
+        "sv.evolve(sv.triple_well(10**4, 1, 1), start, 0, sv.HermanKluk(sv.Sobol(10**6)))",
         "sv.evolve(sv.triple_well(200, -1, -1), start, 5000, sv.Exact())",
     ],
     ids=["trajectories", "pair sums", "exact"],
 )
-def test_ctrl_c_stops_hours_of_work_and_leaves_python_usable(work):
+def test_ctrl_c_stops_long_work_and_leaves_python_usable(work):
     script = f"""
     import os, signal, threading
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,12 +1,12 @@
 import json
 from pathlib import Path
 
-import chart_equations
 import numpy as np
 import pytest
-from cases import complex_normal, random_hamiltonian
 
+import chart_equations
 import sunivr as sv
+from cases import complex_normal, random_hamiltonian
 
 REFERENCE = json.loads((Path(__file__).parent / "data/trajectories.json").read_text())
 

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from cases import MODELS, Case, exact, quietly
 
 import sunivr as sv
+from cases import MODELS, Case, exact, quietly
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -51,7 +51,8 @@ def real_number(name: str, value: Any) -> float:
 
 def positive_limit(name: str, value: Any, alternative: str = "") -> float:
     """A positive number, which may be infinite."""
-    if not isinstance(value, numbers.Real | np.ndarray) or np.size(value) != 1 or not value > 0:
+    is_number = isinstance(value, numbers.Real | np.ndarray)
+    if not (is_number and np.size(value) == 1 and value > 0):
         choices = f", np.inf or {alternative}" if alternative else " or np.inf"
         raise ValueError(f"{name} must be a positive number{choices}, got {value!r}.")
     return float(np.asarray(value).item())

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import ComplexArray, RealArray
-from .methods.ivr import IVR
+from .flow import Flow
+from .kernels.equations import ZBAR
+from .methods.ivr import IVR, follow
 from .operators import Operator
 from .parallel import Runner
 from .problem import Problem
@@ -20,8 +22,8 @@ class Ensemble:
     """Integrate the trajectories of `IVR` once, unfiltered, and keep them all.
 
     The arguments are those of `evolve`. The unfiltered state at time index k is the sum over
-    trajectories a of `weights[k, a]` times the coherent state `paths[k, a]`. Both are zero after a
-    trajectory has run off to infinity.
+    trajectories a of `weights[k, a]` times the coherent state `paths[k, a]`. The weight is zero
+    after a trajectory has run off to infinity.
 
     >>> import sunivr as sv
     >>> H = sv.reduced_triple_well(particles=30, tunneling=-1, collision=-1)
@@ -53,6 +55,20 @@ class Ensemble:
         self.starts = np.vstack([b.points for b in summation.blocks(samples, problem.times)[0]])
         self.paths = np.moveaxis(terms.states, 0, -1)[problem.order]
         self.weights = problem.restore(terms.weights)
+
+    def jacobians(self) -> RealArray:
+        r"""$d\mu(\bar w(t)) / d\mu(\bar w(0))$, shape (time, trajectory). This integrates again.
+
+        It is $|\det M_{22}|^2$ measured on the sphere instead of in the chart, and zero at a focal
+        point. A weight is the measure of its start point, times this, times $K_{sc}$.
+        """
+        problem = self._summation.problem
+        paths = follow(Flow(problem.H), problem.start, self.starts, problem.times, np.inf)[0]
+        lengths = np.linalg.norm(paths.values[..., ZBAR:-1], axis=-1)
+        lengths[lengths == 0] = 1  # the trajectory is gone, and its Δ is zero too
+        return (np.abs(paths.values[..., -1]) ** 4 / lengths ** (2 * problem.modes)).T[
+            problem.order
+        ]
 
     def removal_times(self, cutoff: float) -> RealArray:
         """For each trajectory, the first |t| among `times` at which it is gone, or infinity."""

@@ -81,7 +81,9 @@ class Flow:
         self.frequency = float(np.ptp(spectrum) + 2 * np.sqrt(row_sums.max()))
         self.dense = bool((self.indices != self.indices[:, :1]).any())
         if not self.dense:  # then the kernel takes one coupling per mode
-            self.couplings = np.bincount(self.indices[:, 0], self.couplings.real, H.modes) + 0j
+            self.couplings = np.bincount(self.indices[:, 0], self.couplings.real, H.modes).astype(
+                complex
+            )
 
     def _steps_per_time(self) -> float:
         return self.frequency / (4 * self.tolerance**0.2)
@@ -99,7 +101,7 @@ class Flow:
         tangents: ComplexArray | None = None,
         record_all: bool = False,
     ) -> Paths:
-        """Integrate from unit `zbar` and `z` with z̄·z = 1, shape (trajectory, n), to sorted `times`.
+        """Integrate from unit `zbar` and `z`, both (trajectory, n), with z̄·z = 1. `times` ascend.
 
         `tangents` (trajectory, vector, 2n) holds (δz̄, δz); the default is the n − 1 that Δ needs.
         A trajectory is abandoned when its peak passes `limit`.

@@ -31,7 +31,9 @@ class Problem:
         check_hamiltonian(H)
         self.particles, self.modes = H.particles, H.modes
         self.offset = float(np.trace(H.one_body).real) / H.modes
-        self.H = hermitian_part(Operator(H.particles, traceless(H.one_body), H.on_site, H.two_body))
+        # A lone particle feels no interaction, though its Weyl symbol would.
+        interactions = (H.on_site, H.two_body) if H.particles > 1 else ()
+        self.H = hermitian_part(Operator(H.particles, traceless(H.one_body), *interactions))
         amplitudes = checks.flat("start", checks.complex_array("start", start))
         self.start = checks.unit_vectors("start", amplitudes, H.modes)
         self.given_times = checks.flat("times", checks.real_array("times", times))

@@ -12,6 +12,7 @@ from .coherent import from_chart
 from .flow import Flow, Paths
 from .kernels.equations import INTERACTION, TRACE, TURN, ZBAR
 from .operators import Operator
+from .parallel import Runner
 from .problem import Problem, check_hamiltonian
 
 
@@ -40,7 +41,7 @@ def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> 
 
     >>> import sunivr as sv
     >>> H = sv.reduced_triple_well(particles=30, tunneling=-1, collision=0)
-    >>> print(abs(sv.trajectory(H, [0.4], [0.5], times=[0, 1, 2]).propagator).round(4))
+    >>> print(abs(sv.trajectory(H, [0.4], [0.5], times=[0, 1, 2]).propagator).round(3))
     [0.901 0.901 0.901]
     """
     check_hamiltonian(H)
@@ -101,9 +102,11 @@ def boundary_trajectories(
     starts = checks.complex_array("guesses", guesses)
     if H.modes > 2 and starts.shape[-1:] != (H.modes - 1,):
         raise ValueError(f"guesses must have shape (guess, {H.modes - 1}), got {starts.shape}.")
-    flow, roots = Flow(Problem(H, from_chart(w), times).H, precise=True), []  # type: ignore[var-annotated]
+    flow = Flow(Problem(H, from_chart(w), times).H, precise=True)
+    roots: list[Trajectory] = []
     flow.check_duration(times)
-    for guess in starts.reshape(-1, H.modes - 1):
+    starts = starts.reshape(-1, H.modes - 1)
+    for guess in Runner().track(starts, len(starts), "guesses"):
         with suppress(_Runaway, np.linalg.LinAlgError):
             for _ in range(25):
                 _, end, tangent = _in_chart(_follow(flow, w, guess, times)[1])

@@ -50,7 +50,7 @@ class Result:
         return self._at_given_times(means.real if is_hermitian(A) else means)
 
     def variance(self, A: Operator | ArrayLike) -> RealArray:
-        r"""The quantum variance $\langle A^2\rangle - \langle A\rangle^2$ of a one-body operator."""
+        r"""The variance $\langle A^2\rangle - \langle A\rangle^2$ of a one-body operator."""
         A = self._observable(A)
         if len(quartic_terms(A)[1]):
             raise ValueError("A must be a one-body operator for variance, but has two-body terms.")

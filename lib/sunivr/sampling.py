@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from . import checks, limits
-from .checks import ComplexArray, IntArray, RealArray
+from .checks import ComplexArray, RealArray
 from .coherent import from_chart, log_measure, perpendicular
 
 SCRAMBLES = 8
 
 
 class Block(NamedTuple):
-    """Unit vectors z̄(0), the logarithm of the measure dμ of each, and the scramble they are from."""
+    """Unit vectors z̄(0), the logarithm of the measure dμ of each, and their scramble."""
 
     points: ComplexArray
     log_weights: RealArray
@@ -137,7 +137,7 @@ def _grid_blocks(grid: Grid, start: ComplexArray, particles: int, size: int) -> 
     return map(block, range(0, len(sites), size))
 
 
-def _lattice_ball(dimensions: int, radius: float) -> IntArray:
+def _lattice_ball(dimensions: int, radius: float) -> np.ndarray:
     """The integer points within `radius` of the origin."""
     sites, room = np.zeros((1, 0), np.int16), np.array([radius**2])
     for _ in range(dimensions):

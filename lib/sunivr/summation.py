@@ -1,4 +1,4 @@
-"""Add up the trajectories of a method, as amplitudes or as a superposition, whichever is cheaper."""
+"""Add up trajectories, as amplitudes or as a superposition, whichever is cheaper."""
 
 import math
 from collections.abc import Iterator

@@ -20,6 +20,7 @@ from .terms import Filter, Terms
 
 LADDER = 2 ** (np.arange(15) / 2)  # the values of λ tried, in units of the interaction rate
 WEIGHT_BOUNDS = (np.inf, 1.0, 0.5, 0.25)
+BOUND_PENALTY = 1.05  # a bound biases the state, so each tighter one must gain this in drift
 VECTOR_PROBES, PAIR_PROBES = 31, 8  # the number of times at which the candidates are compared
 KEPT_BYTES = 400 * 2**20  # a larger run is tuned on a thinned copy of itself, of this many points:
 PILOT = 2**16
@@ -60,6 +61,7 @@ def least_drift(summation: Summation, bounds: Sequence[float]) -> tuple[float, f
     drift = running_maximum(_drifts(summation, terms, cutoffs, caps), problem.times[probes])
     # Beyond a drift of 1 a result is equally useless. Ties go to the filter that does least.
     score = np.minimum(drift, 1).mean(axis=0)[:, ::-1].round(12)
+    score *= BOUND_PENALTY ** np.arange(len(bounds))[:, None]
     bound, level = np.unravel_index(score.argmin(), score.shape)
     return float(cutoffs[::-1][level]), bounds[bound]
 

@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip
-from cases import complex_normal, paper, random_hamiltonian
-from peers import quspin_operator
 from scipy.sparse.linalg import expm_multiply
 
 import sunivr as sv
+from cases import complex_normal, paper, random_hamiltonian
+from peers import quspin_operator
 
 MEANS = np.loadtxt(Path(__file__).parents[1] / "data/exact_means.csv", delimiter=",", skiprows=1)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from cases import MODELS, Case, complex_normal, exact, random_hamiltonian
 from scipy.integrate import solve_ivp
 
 import sunivr as sv
+from cases import MODELS, Case, complex_normal, exact, random_hamiltonian
 
 
 def test_classical_follows_the_papers_equation_29():

@@ -83,8 +83,9 @@ def integrate(
     """Follow `starts` (component, trajectory; whole bundles) through ascending positive `times`.
 
     Returns, by trajectory and time, the first `recorded` components followed by Δ^½ on its
-    continuous branch, and the running peak of what is watched: |Δ|^½ for a real trajectory, d/dt ln|K|² for a complex one. Once that
-    passes `limit` the trajectory is abandoned and its peak stays. One that runs away has peak ∞.
+    continuous branch, and the running peak of what is watched: |Δ|^½ for a real trajectory,
+    d/dt ln|K|² for a complex one. Once that passes `limit` the trajectory is abandoned and its peak
+    stays. One that runs away has peak ∞.
     """
     tolerance, tangent_tolerance, first_step, least_step, limit = control
     n, is_real = len(model[0]), model[5]

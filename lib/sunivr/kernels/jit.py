@@ -40,7 +40,7 @@ class Kernel(event.Listener):
     def __call__(self, *args: Any) -> Any:
         # A read-only or strided array is another type to Numba, and would be compiled for anew.
         plain = (
-            np.require(a, requirements="CAW") if isinstance(a, np.ndarray) else a for a in args
+            np.require(a, None, ["C", "A", "W"]) if isinstance(a, np.ndarray) else a for a in args
         )
         return self.compiled(*plain)
 

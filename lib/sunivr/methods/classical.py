@@ -25,7 +25,9 @@ class Classical(Method):
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
         flow = Flow(problem.H, real=True, precise=True)
         flow.check_duration(problem.times)
-        path = flow.follow_one(problem.start.conj(), problem.start, problem.times, np.empty(0))
+        path = flow.follow_one(
+            problem.start.conj(), problem.start, problem.times, np.empty(0, complex)
+        )
         z, action = path.states()[:, :, 0].T, problem.particles * path.real_phase()[:, 0]
         return Solution(_Coherent(z, np.exp(1j * action), problem.particles), trajectories=1)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks, tuning
 from ..checks import ComplexArray, RealArray
-from ..flow import Flow
+from ..flow import Flow, Paths
 from ..kernels.equations import INTERACTION, TRACE, TURN, ZBAR
 from ..kernels.jit import Kernel
 from ..parallel import Runner
@@ -43,12 +43,19 @@ def _weights(
     return weights
 
 
+def follow(
+    flow: Flow, start: ComplexArray, zbar: ComplexArray, times: RealArray, limit: float
+) -> tuple[Paths, ComplexArray]:
+    """The trajectories from each z̄(0), which all share the start, and D = z̄(0) · start."""
+    D = np.einsum("aj,j->a", zbar, start)
+    D[np.abs(D) < 1e-100] = 1e-100  # a Grid can hit a point orthogonal to the start
+    return flow.follow(zbar, start / D[:, None], times, limit=limit), D
+
+
 def integrand(
     flow: Flow, start: ComplexArray, block: Block, times: RealArray, limit: float
 ) -> Terms:
-    D = np.einsum("aj,j->a", block.points, start)
-    D[np.abs(D) < 1e-100] = 1e-100  # a Grid can hit a point orthogonal to the start
-    paths = flow.follow(block.points, start / D[:, None], times, limit=limit)
+    paths, D = follow(flow, start, block.points, times, limit)
     weights = _weights(paths.values, block.log_weights, D, float(flow.particles), flow.modes)
     return Terms.of(block, paths, weights.T)
 

@@ -38,7 +38,7 @@ class TruncatedWigner(Method):
 
 def _block_sums(flow: Flow, block: Block, times: RealArray, A: Operator) -> tuple[int, np.ndarray]:
     """Sums over the block of zⱼ* zₖ and of the two-body part of `A`, as (time, n² + 1)."""
-    path = flow.follow(block.points, block.points.conj(), times, tangents=np.empty(0))
+    path = flow.follow(block.points, block.points.conj(), times, tangents=np.empty(0, complex))
     z = np.moveaxis(path.states(), 0, -1)
     density = np.einsum("taj,tak->tjk", z.conj(), z).reshape(len(times), -1)
     return block.scramble, np.column_stack([density, np.vecdot(*pair_factors(A, z)).sum(axis=1)])
@@ -88,7 +88,7 @@ class _Cloud(State):
         centred, square = with_square(A)
         return np.maximum((self.means(square) - self.means(centred) ** 2)[:, 0].real, 0)
 
-    def _no_state(self, *args: object) -> NoReturn:
+    def _no_state(self, z: object = None) -> NoReturn:
         raise NotImplementedError(
             "TruncatedWigner has no phases, so it has no state: no amplitudes, propagator, husimi "
             "or norm. Use HermanKluk() or IVR() for those."

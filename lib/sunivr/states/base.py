@@ -51,5 +51,5 @@ def with_square(A: Operator) -> tuple[Operator, Operator]:
 
 
 def jackknife_error(replicas: np.ndarray) -> RealArray:
-    """The standard error of an estimate, from its values with each scramble (last axis) left out."""
+    """The standard error, from the estimates with each scramble (last axis) left out."""
     return np.sqrt(replicas.shape[-1] - 1) * replicas.std(axis=-1)

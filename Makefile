@@ -1,0 +1,36 @@
+PYTHON ?= python3
+# Paths stay relative, so that the checkout may be in a folder with a space in its name.
+RUN = .venv/bin/python -m
+READY = .venv/ready
+NOTEBOOKS ?= $(wildcard book/*.ipynb book/reference/*.ipynb)
+
+.PHONY: book test lab bench outputs clean
+
+book: $(READY)
+	.venv/bin/jupyter-book build . --warningiserror --keep-going
+
+test: $(READY)
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+	$(RUN) pytest lib tests --ignore tests/browser
+	$(RUN) pytest --nbval --nbval-current-env $(NOTEBOOKS)
+	$(MAKE) book
+	$(RUN) pytest tests/browser
+
+lab: $(READY)
+	$(RUN) jupyterlab --notebook-dir book
+
+bench: $(READY)
+	PYTHONPATH=tests $(RUN) benchmarks book/reference/benchmark.json
+
+outputs: $(READY)
+	.venv/bin/python book/_tools/store_outputs.py $(NOTEBOOKS)
+
+clean:
+	rm -rf _build
+
+$(READY): requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(RUN) pip install --quiet -r requirements.txt -e .
+	touch $@

@@ -1,0 +1,30 @@
+title: The SU(n) initial value representation
+author: the sunivr contributors, after T. F. Viscondi and M. A. M. de Aguiar
+copyright: "2026"
+exclude_patterns: [".*", "**/.*", _build, build, lib, tests, README.md]
+
+execute:
+  execute_notebooks: force  # book/_tools/book_build.py decides when a page is out of date
+  timeout: 600
+  stderr_output: remove
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath]
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.mathjax, sphinx-mathjax-offline]
+  local_extensions:
+    book_build: book/_tools
+    markdown_docstrings: book/_tools
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_js_files: [figure.js]
+    html_show_copyright: false
+    myst_heading_anchors: 2
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    default_role: literal

@@ -1,0 +1,30 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The method
+    numbered: 1
+    chapters:
+      - file: book/01_coherent_states
+      - file: book/02_propagator
+      - file: book/03_initial_value_representation
+      - file: book/04_filters
+  - caption: The paper's results
+    numbered: 1
+    chapters:
+      - file: book/05_triple_well
+      - file: book/06_collapse_and_revival
+      - file: book/07_three_modes
+  - caption: Past the paper
+    numbered: 1
+    chapters:
+      - file: book/08_when_to_trust_it
+      - file: book/09_beyond_exact
+      - file: book/10_your_own_model
+  - caption: Reference
+    chapters:
+      - file: book/reference/api
+      - file: book/reference/conventions
+      - file: book/reference/numerics
+      - file: book/reference/performance
+      - file: book/reference/paper
+      - file: book/reference/bibliography

@@ -1,0 +1,1 @@
+"""What `make bench` measures. No test depends on a timing."""

@@ -1,0 +1,112 @@
+"""Start-up, scaling, and how well the kernels use the processor."""
+
+import platform
+import re
+import tempfile
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import sunivr as sv
+from benchmarks.timing import best_of
+from cases import MODELS
+from processes import run
+from sunivr.flow import Flow
+from sunivr.kernels.equations import LANES
+from sunivr.kernels.integrator import STAGES, _step
+from sunivr.kernels.lanes import empty, fill
+from sunivr.states.superposition import pair_sums
+
+FIRST_CALL = """
+import time
+began = time.perf_counter()
+import sunivr as sv
+imported = time.perf_counter()
+sv.evolve(sv.triple_well(30, -1, -1), [1, 1, 3], 1, sv.IVR(sv.Sobol(2048)))
+print(imported - began, time.perf_counter() - imported)
+"""
+ASSEMBLY = """
+from sunivr.kernels import integrator, pairs
+sv.evolve(sv.triple_well(3000, -1, -1), start, 1, sv.IVR(sv.Sobol(64)))
+for kernel in integrator.integrate, pairs.half_pair_sums:
+    print(*kernel.compiled.inspect_asm().values(), "NEXT KERNEL")
+"""
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    packages = {name: version(name) for name in ("numba", "scipy", "qutip", "quspin")}
+    processor = names[0] if names else platform.processor()
+    return dict(processor=processor, threads=numba.config.NUMBA_NUM_THREADS, **packages)
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [run(FIRST_CALL, prelude="", NUMBA_CACHE_DIR=cache).stdout for _ in range(4)]
+    imports, calls = np.array([text.split() for text in runs], float).T
+    return {"import": imports.min(), "first call": calls[0], "first call, cached": calls[1:].min()}
+
+
+def scaling():
+    def seconds(points, threads):
+        numba.config.NUMBA_NUM_THREADS = threads
+        method = sv.IVR(sv.Grid(points, 0.75), cutoff=10)
+        return best_of(partial(MODELS["fig6"].run, method, progress=False), 9)[0]
+
+    threads = numba.config.NUMBA_NUM_THREADS
+    one, two, tenfold = seconds(35134, 1), seconds(35134, 2), seconds(351340, 2)
+    numba.config.NUMBA_NUM_THREADS = threads
+    return {"two threads over one": one / two, "ten times the trajectories": tenfold / two}
+
+
+@numba.njit
+def repeat_step(start, model, count):
+    size, n = len(start), len(model[0])
+    y, trial, slopes = empty((size,), LANES), empty((size,), LANES), empty((STAGES, size), LANES)
+    fields = empty((3, n, n), LANES)
+    for i in range(size):
+        y[i] = slopes[0, i] = fill(start[i], LANES)
+    for _ in range(count):
+        _step(y, fill(0.01, LANES), trial, slopes, model, fields)
+
+
+def step_rate(n=3, count=200_000):
+    """The integrator's Runge-Kutta step. A complex product counts as 6, and a sum as 2."""
+    size, flow = 3 + 2 * n * n, Flow(sv.bose_hubbard(30, n, 1, 0.1))
+    derivative = n * (8 * n + 54) + n * n * (16 * n + 22)
+    operations = LANES * count * (6 * derivative + 96 * size)
+    model = (0,) * n, flow.one_body, flow.indices, flow.couplings, (), False
+    return operations / best_of(partial(repeat_step, np.full(size, 0.3 + 0.1j), model, count))[0]
+
+
+def pair_rate(n=3, N=3000, count=8192):
+    """In double precision: the overlap, its power by squaring, and 2n running sums."""
+    states = sv.from_chart(1 + np.random.default_rng(0).normal(size=(count, n - 1)) / N**0.5).T + 0j
+    products = (N - 2).bit_length() + (N - 2).bit_count() - 1
+    operations = count**2 / 2 * (8 * n + 1 + 6 * products + 16 * n)
+    terms = states, np.ones(count, complex), np.arange(count) % 8, 8
+    return operations / best_of(partial(pair_sums, sv.bose_hubbard(N, n, 1, 1), *terms))[0]
+
+
+def rates():
+    """Floating-point operations per second on one core."""
+    a = np.random.default_rng(0).random((2000, 2000))
+    with threadpool_limits(1):
+        dgemm = 2 * len(a) ** 3 / best_of(lambda: a @ a)[0]
+    return {"dgemm": dgemm, "integrator": step_rate(), "pair sums": pair_rate()}
+
+
+def vector_shares():
+    """The share of multiplications in each kernel's x86 assembly that fill a whole register."""
+    with tempfile.TemporaryDirectory() as cache:  # cached code cannot be inspected
+        listings = run(ASSEMBLY, NUMBA_CACHE_DIR=cache).stdout.split("NEXT KERNEL")
+    shares = {}
+    for name, listing in zip(["integrator", "pair sums"], listings):
+        products = re.findall(r"\bv(?:mul|fn?m(?:add|sub)\d+)[ps][sd]\s.*%([xyz])mm\d+", listing)
+        shares[name] = sum(register != "x" for register in products) / max(len(products), 1)
+    return shares
