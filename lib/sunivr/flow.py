@@ -46,10 +46,12 @@ class Paths:
 @Kernel
 def _unit_states(values: ComplexArray, n: int) -> ComplexArray:
     count, times, _ = values.shape
-    states = np.empty((n, times, count), np.complex128)
+    states = np.zeros((n, times, count), np.complex128)
     for first in range(0, count, LANES):  # in tiles, since this transposes
         for t in range(times):
             for a in range(first, min(first + LANES, count)):
+                if values[a, t, -1] == 0:  # the trajectory is gone
+                    continue
                 squared = 1e-300
                 for j in range(ZBAR, ZBAR + n):
                     squared += values[a, t, j].real ** 2 + values[a, t, j].imag ** 2

@@ -12,7 +12,7 @@ from .parallel import Runner
 from .problem import Problem
 from .sampling import Block, Samples
 from .solution import Solution
-from .states.superposition import Superposition
+from .states.superposition import Superposition, pair_cost
 from .states.vector import VectorState, energy_moments, expand, monomials_fit
 from .terms import Filter, Integrand, Terms
 
@@ -39,7 +39,7 @@ def prefers_vector(problem: Problem, samples: Samples) -> bool:
     if memory > min(limits.BYTES, max(VECTOR_BYTES, count * times * bytes_per_term(n))):
         return False
     as_vector = (dimension + n * fock.dimension(n - 1, N)) * (1 if monomials_fit(n, N) else 30)
-    return dimension <= limits.DIMENSION and as_vector < count / 2 * (3 * n + 1.3 * math.log2(N))
+    return dimension <= limits.DIMENSION and count * as_vector < pair_cost(n, N, count)
 
 
 class Summation:

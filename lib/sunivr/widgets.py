@@ -138,33 +138,38 @@ def _live(frame: _Frame, caption: str, controls: dict[str, Control]) -> Any:
     )
 
 
+def _field(control: Control) -> str:
+    at, last = control.values.index(control.default), len(control.values) - 1
+    if isinstance(control.default, str):
+        options = "".join(
+            f"<option{' selected' * (k == at)}>{html.escape(value)}</option>"
+            for k, value in enumerate(control.values)
+        )
+        field = f'<select autocomplete="off">{options}</select>'
+    else:
+        names = "|".join(f"{value:,.7g}".replace("-", "−") for value in control.values)
+        field = (
+            f'<input type="range" max="{last}" value="{at}" data-names="{names}" '
+            'autocomplete="off"><output></output>'
+        )
+    return f"<label><span>{_markup(control.label)}</span>{field}</label>"
+
+
 def _frames(frame: _Frame, caption: str, controls: dict[str, Control]) -> Any:
     """HTML for the book's `figure.js`, which shows the frame whose key the controls spell."""
-    parts = []
-    for control in controls.values():
-        at, last = control.values.index(control.default), len(control.values) - 1
-        if isinstance(control.default, str):
-            options = (
-                f"<option{' selected' * (k == at)}>{html.escape(v)}</option>"
-                for k, v in enumerate(control.values)
-            )
-            field = f'<select autocomplete="off">{"".join(options)}</select>'
-        else:
-            names = "|".join(f"{value:,g}".replace("-", "−") for value in control.values)
-            field = f'<input type="range" max="{last}" value="{at}" data-names="{names}" autocomplete="off"><output></output>'
-        parts.append(f"<label><span>{_markup(control.label)}</span>{field}</label>")
+    parts = [_field(control) for control in controls.values()]
     for picks in itertools.product(*(enumerate(control.values) for control in controls.values())):
         settings = {name: value for name, (_, value) in zip(controls, picks)}
         image, note = frame(**settings)
         opening = all(settings[name] == control.default for name, control in controls.items())
+        key = ",".join(str(index) for index, _ in picks)
         where = "; ".join(
             f"{control.label} = {settings[name]}" for name, control in controls.items()
         )
         parts.append(
-            f'<div class="frame{" default shown" * opening}" data-key="{",".join(str(k) for k, _ in picks)}">'
+            f'<div class="frame{" default shown" * opening}" data-key="{key}">'
             f'<img class="dark-light" alt="{html.escape(f"{caption} ({where})")}" '
             f'src="data:image/webp;base64,{base64.b64encode(image).decode()}"><p>{note}</p></div>'
         )
-    return HTML(
-        f'<figure class="sunivr">{"".join(parts)}<figcaption>{_markup(caption)}</figcaption></figure>'
-    )
+    parts.append(f"<figcaption>{_markup(caption)}</figcaption>")
+    return HTML(f'<figure class="sunivr">{"".join(parts)}</figure>')

@@ -1,9 +1,9 @@
-"""Monomials Σₐ cₐ Πⱼ zₐⱼ^mⱼ of a sum of coherent states, for every occupation m."""
+"""Sums of coherent states in a number basis: their monomials Σₐ cₐ Πⱼ zₐⱼ^mⱼ, and overlaps."""
 
 import numpy as np
 
 from .jit import WIDE, Kernel, helper
-from .lanes import Value, abs2, empty, fill, load, total, where
+from .lanes import Value, abs2, conj, empty, fill, load, total, where
 
 BUNDLES = 8
 BATCH = BUNDLES * WIDE
@@ -85,3 +85,29 @@ def monomial_sums(
                     _add_batch(batch, filled, rows, swap, room, out[t, current // 2])
                     filled = 0
     return out
+
+
+@Kernel
+def gram(vectors: Value, sources: Value, factors: Value) -> Value:
+    """All inner products of the rows `factors[p] * vectors[g, sources[p]]`, as (p, g, p', g').
+
+    BLAS would start threads of its own, which fight with those that call this.
+    """
+    (count, size), kinds = vectors.shape, len(sources)
+    rows = np.zeros((kinds * count, -(-size // 8) * 8), np.complex128)
+    acted = empty((len(rows), rows.shape[1] // 8), 8)
+    for a in range(len(rows)):
+        p, g = divmod(a, count)
+        for i in range(size):
+            rows[a, i] = factors[p, i] * vectors[g, sources[p, i]]
+        for i in range(acted.shape[1]):
+            acted[a, i] = load(rows, a * rows.shape[1] + 8 * i, 8)
+    out = np.empty((len(rows), len(rows)), np.complex128)
+    for a in range(len(rows)):
+        for b in range(a + 1):
+            running = fill(0j, 8)
+            for i in range(acted.shape[1]):
+                running += conj(acted[a, i]) * acted[b, i]
+            out[a, b] = total(running)
+            out[b, a] = out[a, b].conjugate()
+    return out.reshape(kinds, count, kinds, count)

@@ -12,11 +12,18 @@ from ..operators import Operator, hermitian_part, is_hermitian, quartic_terms
 from ..parallel import Runner, stop_flag
 from ..sampling import SCRAMBLES
 from .base import State, divide, jackknife_error, with_square
+from .turning import turning_sums
 from .vector import CHUNK, expand
 
 BRAS_PER_TASK = 4096
 # Up to this N, single precision leaves 1e-4 in one overlap and 1e-5 in a mean, at twice the speed.
 SINGLE_PRECISION = 2000
+
+
+def pair_cost(modes: int, particles: int, count: float, precise: bool = False) -> float:
+    """The time that the sum over pairs of `count` terms takes, in multiplications of `expand`."""
+    faster = 2 if precise or particles > SINGLE_PRECISION else 4  # as measured
+    return float(count) ** 2 / 2 * (3 * modes + 1.3 * np.log2(particles)) / faster
 
 
 def pair_sums(
@@ -37,8 +44,13 @@ def pair_sums(
     N = A.particles
     pairs, couplings = A._pair_matrix
     kind = np.complex128 if precise or N > SINGLE_PRECISION else np.complex64
-    # Scaled to 1, the numbers are within the range of single precision.
     weights = np.where(groups < count, weights, 0)
+    budget = pair_cost(A.modes, N, np.count_nonzero(weights), precise)
+    sums = turning_sums(A, states, weights, groups, count, 1e-4 if precise else 1e-2, budget)
+    if sums is not None:
+        return sums * (part == 0)
+
+    # Scaled to 1, the numbers are within the range of single precision.
     size, strength = (np.abs(x).max(initial=1e-100) for x in (weights, couplings))
     terms = sort_terms(
         states, weights / size, groups, count, pairs, (couplings / strength).astype(kind)

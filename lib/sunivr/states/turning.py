@@ -1,0 +1,93 @@
+"""A short cut for the pair sums of a state that is still localised.
+
+In modes that turn with the state, nearly all particles stay in the first. The number states with
+at most L in the others then hold it, and their count does not grow with N.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaln, kl_div
+
+from .. import fock
+from ..checks import ComplexArray, IntArray, RealArray
+from ..kernels.expansion import gram, monomial_sums
+from ..operators import Operator
+from ..parallel import stop_flag
+
+LEVELS = np.array([24, 32, 40, 48, 56, 64, 80, 96, 128, 192, 256, 384, 512])
+_MOVED = np.arange(LEVELS[-1] + 1.0)
+# Chernoff's bound on the length of a coherent state beyond each L, by its mean number moved.
+TAILS = np.exp(-kl_div(LEVELS[:, None], np.minimum(_MOVED, LEVELS[:, None])) / 2)
+Lowering = tuple[IntArray, RealArray]
+OVERHEAD = 3e6  # the fixed cost of this route, in complex multiplications
+
+
+def turning_sums(
+    A: Operator,
+    states: ComplexArray,
+    weights: ComplexArray,
+    groups: IntArray,
+    count: int,
+    tolerance: float,
+    budget: float,
+) -> ComplexArray | None:
+    """What `pair_sums` returns, with at most `tolerance` of the state's length left out.
+
+    None if that would take more than `budget` complex multiplications.
+    """
+    n, N, sizes = A.modes, A.particles, np.abs(weights)
+    per_state = np.count_nonzero(sizes) + (count * n * (n + 2)) ** 2 / 4
+    costs = np.array([fock.dimension(n, level) for level in LEVELS.tolist()], float) * per_state
+    affordable = (costs + OVERHEAD < budget) & (2 * LEVELS < N)
+    if not affordable.any():
+        return None
+
+    density = np.einsum("ja,ka->jk", states[:, ::4] * sizes[::4], states[:, ::4].conj())
+    modes = np.linalg.eigh(density)[1][:, ::-1]
+    z = np.einsum("jk,ja->ka", modes.conj(), states)
+    staying = z[0].real ** 2 + z[0].imag ** 2
+    moved = np.clip(N * (1 - staying), 0, _MOVED[-1])
+    left_out = (TAILS * np.bincount(np.ceil(moved).astype(int), sizes, len(_MOVED))).sum(axis=1)
+    # The sizes of the weights of a unit vector add up to at least 2^(n−1).
+    enough = affordable & (left_out <= tolerance * min(1, sizes.sum() / 2 ** (n - 1)))
+    if not enough.any():
+        return None
+
+    L = int(LEVELS[enough.argmax()])
+    near = moved < L
+    first = np.where(near, z[0], 1)
+    weights = weights * near * np.exp(N * (np.log(np.abs(first)) + 1j * np.angle(first)))
+    z *= near * np.sqrt(N / L) / first  # scaled so that no power of it overflows
+    z[0] = 1
+    rows, factors, singles, doubles = _tables(n, N, L)
+    sums = monomial_sums(z[:, None], weights[None], groups[None], count, rows, stop_flag())
+    vectors = sums[0] * factors
+
+    # Matrix elements are taken in the turned modes, and then expressed in the original ones.
+    one = np.einsum("kr,qgrh->gqhk", modes, gram(vectors, *singles))
+    one = np.einsum("jq,gqhk->ghjk", modes.conj(), one) / N
+    (pairs, couplings), (q, r) = A._pair_matrix, np.triu_indices(n)
+    j, k = pairs.T[..., None]
+    turn = modes[j, q] * modes[k, r] + (q != r) * modes[j, r] * modes[k, q]
+    two = np.einsum("pq,pgqh->gh", turn.T.conj() @ couplings @ turn, gram(vectors, *doubles))
+    return np.dstack([one.reshape(count, count, -1), two])
+
+
+@lru_cache(maxsize=16)
+def _tables(n: int, N: int, L: int) -> tuple[IntArray, RealArray, Lowering, Lowering]:
+    """The rows and the factors for `monomial_sums`, and the action of each aⱼ and each aⱼaₖ."""
+    basis = fock.fock_basis(n, L)
+    moved = L - basis[:, 0]
+    basis[:, 0] += N - L
+    logs = gammaln(N + 1) - gammaln(basis + 1).sum(axis=1) + moved * np.log(L / N)
+
+    def lowering(*indices: IntArray) -> Lowering:
+        sources, factors = np.zeros((2, len(indices[0]), len(basis)))
+        for row, modes in enumerate(zip(*indices)):
+            survivors, gains = fock.lowering(basis, *modes)
+            sources[row, : len(gains)], factors[row, : len(gains)] = survivors, gains
+        return sources.astype(np.int64), factors
+
+    singles, doubles = lowering(np.arange(n)), lowering(*np.triu_indices(n))
+    return fock.fock_basis(n - 1, L), np.exp(logs / 2), singles, doubles
