@@ -4,7 +4,7 @@ RUN = .venv/bin/python -m
 READY = .venv/ready
 NOTEBOOKS ?= $(wildcard book/*.ipynb book/reference/*.ipynb)
 
-.PHONY: book test lab bench outputs clean
+.PHONY: book test lab bench outputs picture clean
 
 book: $(READY)
 	.venv/bin/jupyter-book build . --warningiserror --keep-going
@@ -26,6 +26,9 @@ bench: $(READY)
 
 outputs: $(READY)
 	.venv/bin/python book/_tools/store_outputs.py $(NOTEBOOKS)
+
+picture: book
+	.venv/bin/python book/_tools/readme_picture.py
 
 clean:
 	rm -rf _build

@@ -127,10 +127,11 @@ def triangle(ax: Axes, amplitudes: ArrayLike, particles: int) -> ScalarMappable:
     corners = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
     ax.plot(*corners[[0, 1, 2, 0]].T, color="grey", linewidth=0.8)
     for mode, corner in enumerate(corners + [[0.12, -0.09], [-0.12, -0.09], [0, 0.03]], 1):
-        ax.text(*corner, f"mode {mode}", ha="center")
+        ax.text(corner[0], corner[1], f"mode {mode}", ha="center")
     ax.set(aspect="equal", ylim=(-0.1, 0.97))
     ax.set_axis_off()
-    return ax.tripcolor(*(shares @ corners).T, q, cmap="magma_r", vmin=0, shading="gouraud")
+    x, y = (shares @ corners).T
+    return ax.tripcolor(x, y, q, cmap="magma_r", vmin=0, shading="gouraud")
 
 
 def plane(ax: Axes, points: ArrayLike, values: ArrayLike, label: str, **style: Any) -> None:

@@ -97,7 +97,7 @@ def _input(control: Control) -> Any:
     if control.log:
         low, high = math.log10(low), math.log10(high)
         return ipywidgets.FloatLogSlider(
-            min=low, max=high, step=0.01, readout_format=".3~r", **common
+            min=low, max=high, step=0.01, readout_format=".0f" if low >= 1 else ".3g", **common
         )
     if all(isinstance(value, int) for value in control.values):
         return ipywidgets.IntSlider(min=low, max=high, **common)

@@ -6,13 +6,14 @@ import tempfile
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sunivr as sv
-from benchmarks.timing import best_of
+from benchmarks.timing import least_times
 from cases import MODELS
 from processes import run
 from sunivr.flow import Flow
@@ -53,14 +54,12 @@ def start_up():
 
 
 def scaling():
-    def seconds(points, threads):
-        numba.config.NUMBA_NUM_THREADS = threads
-        method = sv.IVR(sv.Grid(points, 0.75), cutoff=10)
-        return best_of(partial(MODELS["fig6"].run, method, progress=False), 9)[0]
+    def fig6(points, threads):
+        with mock.patch.object(numba.config, "NUMBA_NUM_THREADS", threads):
+            MODELS["fig6"].run(sv.IVR(sv.Grid(points, 0.75), cutoff=10), progress=False)
 
-    threads = numba.config.NUMBA_NUM_THREADS
-    one, two, tenfold = seconds(35134, 1), seconds(35134, 2), seconds(351340, 2)
-    numba.config.NUMBA_NUM_THREADS = threads
+    runs = (35134, 1), (35134, 2), (351340, 2)
+    one, two, tenfold = least_times({run: partial(fig6, *run) for run in runs})[0].values()
     return {"two threads over one": one / two, "ten times the trajectories": tenfold / two}
 
 
@@ -75,30 +74,36 @@ def repeat_step(start, model, count):
         _step(y, fill(0.01, LANES), trial, slopes, model, fields)
 
 
-def step_rate(n=3, count=200_000):
+def steps(n=3, count=200_000):
     """The integrator's Runge-Kutta step. A complex product counts as 6, and a sum as 2."""
     size, flow = 3 + 2 * n * n, Flow(sv.bose_hubbard(30, n, 1, 0.1))
     derivative = n * (8 * n + 54) + n * n * (16 * n + 22)
     operations = LANES * count * (6 * derivative + 96 * size)
     model = (0,) * n, flow.one_body, flow.indices, flow.couplings, (), False
-    return operations / best_of(partial(repeat_step, np.full(size, 0.3 + 0.1j), model, count))[0]
+    return operations, partial(repeat_step, np.full(size, 0.3 + 0.1j), model, count)
 
 
-def pair_rate(n=3, N=3000, count=8192):
+def pairs(n=3, N=3000, count=8192):
     """In double precision: the overlap, its power by squaring, and 2n running sums."""
-    states = sv.from_chart(1 + np.random.default_rng(0).normal(size=(count, n - 1)) / N**0.5).T + 0j
+    # Two distant lumps, so that the short cut for a localised state does not apply.
+    w = (
+        np.random.default_rng(0).normal(size=(count, n - 1)) / N**0.5
+        + np.arange(count)[:, None] % 2
+    )
+    states = sv.from_chart(w).T
     products = (N - 2).bit_length() + (N - 2).bit_count() - 1
     operations = count**2 / 2 * (8 * n + 1 + 6 * products + 16 * n)
     terms = states, np.ones(count, complex), np.arange(count) % 8, 8
-    return operations / best_of(partial(pair_sums, sv.bose_hubbard(N, n, 1, 1), *terms))[0]
+    return operations, partial(pair_sums, sv.bose_hubbard(N, n, 1, 1), *terms)
 
 
 def rates():
     """Floating-point operations per second on one core."""
     a = np.random.default_rng(0).random((2000, 2000))
+    tasks = {"dgemm": (2 * len(a) ** 3, lambda: a @ a), "integrator": steps(), "pair sums": pairs()}
     with threadpool_limits(1):
-        dgemm = 2 * len(a) ** 3 / best_of(lambda: a @ a)[0]
-    return {"dgemm": dgemm, "integrator": step_rate(), "pair sums": pair_rate()}
+        seconds = least_times({name: work for name, (_, work) in tasks.items()})[0]
+    return {name: operations / seconds[name] for name, (operations, _) in tasks.items()}
 
 
 def vector_shares():

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 import sunivr as sv
-from benchmarks.timing import best_of
-from cases import exact, paper
+from benchmarks.timing import least_times
+from cases import Case, paper
 
 WANTED = 1e-3  # the peers get their fastest settings that stay within this error
 OURS = {
@@ -41,73 +41,66 @@ def by_scipy(H, A, ket, times):
     return means(A, expm_multiply(-1j * H, ket, start=0, stop=times[-1], num=len(times)))
 
 
-def by_qutip(H, A, ket, times, method, tolerance):
+def by_qutip(H, A, ket, times, tolerance):
     # Without its mean energy the state turns far more slowly, which saves most of the steps.
     centred = H - np.vdot(ket, H @ ket).real * sparse.eye_array(len(ket))
-    options = dict(method=method, atol=tolerance, rtol=tolerance, nsteps=10**6)
+    # Of its integrators, vern7 is faster here than adams, tsit5 or dop853.
+    options = dict(method="vern7", atol=tolerance, rtol=tolerance, nsteps=10**6)
     result = qutip.sesolve(
         qutip.Qobj(sparse.csr_matrix(centred)), qutip.Qobj(ket), times, options=options
     )
     return means(A, (state.full().ravel() for state in result.states))
 
 
-# For each peer, ladders of settings from loose to tight. Each is climbed until it is accurate.
+# For each peer, its settings from loose to tight.
 PEERS = {
-    "QuSpin": (by_quspin, [[dict(dtype="complex64"), dict(dtype="complex128")]]),
-    "SciPy": (by_scipy, [[{}]]),
-    "QuTiP": (
-        by_qutip,
-        [[dict(method=m, tolerance=10.0**-k) for k in range(5, 11)] for m in ("vern7", "adams")],
-    ),
+    "QuSpin": (by_quspin, [["complex64"], ["complex128"]]),
+    "SciPy": (by_scipy, [[]]),
+    "QuTiP vern7": (by_qutip, [[10.0**-k] for k in range(3, 11)]),
 }
 
 
-def peer_rows(case):
+def by_sunivr(case, method):
+    return case.run(method, progress=False).expect(case.observable)
+
+
+def accurate_peers(case, truth):
     """The peers are handed their matrices and start vector, which are not timed."""
     N = case.H.particles
-    given = (
-        case.H.matrix(),
-        sv.Operator(N, case.observable).matrix(),
-        sv.coherent_amplitudes(case.start, N),
-    )
-    truth = exact(case).expect(case.observable)
-    for name, (solve, ladders) in PEERS.items():
-        rows = []
-        for ladder in ladders:
-            for settings in ladder:
-                work = partial(solve, *given, case.times, **settings)
-                if (error := np.abs(work() - truth).max()) <= WANTED:
-                    label = " ".join([name, *map(str, settings.values())])
-                    rows.append(
-                        dict(solver=label, peer=True, seconds=best_of(work)[0], error=error)
-                    )
-                    break
-        yield min(rows, key=lambda row: row["seconds"])
-
-
-def our_rows(case, methods):
-    truth = exact(case).expect(case.observable)
-    for name, method in methods.items():
-        work = partial(case.run, method, progress=False)
-        seconds, values = best_of(lambda work=work: work().expect(case.observable), repeats=9)
-        yield dict(solver=name, peer=False, seconds=seconds, error=np.abs(values - truth).max())
+    matrices = case.H.matrix(), sv.Operator(N, case.observable).matrix()
+    ket = sv.coherent_amplitudes(case.start, N)
+    for name, (solve, ladder) in PEERS.items():
+        for settings in ladder:
+            work = partial(solve, *matrices, ket, case.times, *settings)
+            if np.abs(work() - truth).max() <= WANTED:
+                yield " ".join([name, *map(str, settings)]), work
+                break
 
 
 def against_peers():
+    works, truths = {}, {}
     for N in 30, 100, 300:
         case = paper(3, -1, 6, N)
-        for row in [*peer_rows(case), *our_rows(case, OURS | (FIG6 if N == 30 else {}))]:
-            yield dict(particles=N) | row
+        truths[N] = by_sunivr(case, sv.Exact())
+        works |= {(N, name, True): work for name, work in accurate_peers(case, truths[N])}
+        for name, method in (OURS | FIG6 if N == 30 else OURS).items():
+            works[N, name, False] = partial(by_sunivr, case, method)
+    seconds, values = least_times(works)
+    for (N, name, peer), time, means in zip(works, seconds.values(), values.values()):
+        error = np.abs(means - truths[N]).max()
+        yield dict(particles=N, solver=name, peer=peer, seconds=time, error=error)
 
 
 def beyond_peers():
     """A ring near its ground state, with 4,096 trajectories and 31 times up to t = 3."""
-    times, samples = np.linspace(0, 3, 31), sv.Sobol(4096)
+    times, kinds = np.linspace(0, 3, 31), (sv.IVR, sv.HermanKluk, sv.TruncatedWigner)
     for n, N in ((n, 10**power) for n in range(2, 9) for power in range(3, 7)):
         H = sv.bose_hubbard(N, n, hopping=1, interaction=n / N, periodic=True)
-        start, A = np.linspace(1, 1.2, n), np.diag(np.arange(n) == 0) / N
-        for method in sv.IVR(samples), sv.HermanKluk(samples), sv.TruncatedWigner(samples):
-            work = partial(sv.evolve, H, start, times, method, progress=False)
-            seconds, result = best_of(work, repeats=2)
-            solver, error = type(method).__name__, result.error(A).max()
-            yield dict(modes=n, particles=N, solver=solver, seconds=seconds, sampling_error=error)
+        case = Case(H, np.linspace(1, 1.2, n), times, np.diag(np.arange(n) == 0) / N)
+        works = {k.__name__: partial(case.run, k(sv.Sobol(4096)), progress=False) for k in kinds}
+        seconds, results = least_times(works, rounds=2)
+        for name, result in results.items():
+            error = result.error(case.observable).max()
+            yield dict(
+                modes=n, particles=N, solver=name, seconds=seconds[name], sampling_error=error
+            )

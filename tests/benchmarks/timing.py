@@ -1,15 +1,17 @@
 import time
 
 
-def best_of(work, repeats=5, budget=12):
-    """The least time of several runs, as other load only ever adds to it, and the last value.
+def least_times(works, rounds=8, budget=25):
+    """For each named function, its least time and its value.
 
-    It stops early once `budget` seconds are spent, but never before the second run, since the
-    first may compile.
+    Other load only adds time, and comes in spells, so the functions take turns. One that has used
+    `budget` seconds drops out, but not before its second run, since the first may compile.
     """
-    seconds = []
-    while len(seconds) < 2 or (len(seconds) < repeats and sum(seconds) < budget):
-        began = time.perf_counter()
-        value = work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds), value
+    seconds, values = {name: [] for name in works}, {}
+    for turn in range(rounds):
+        for name, work in works.items():
+            if turn < 2 or sum(seconds[name]) < budget:
+                began = time.perf_counter()
+                values[name] = work()
+                seconds[name].append(time.perf_counter() - began)
+    return {name: min(times) for name, times in seconds.items()}, values

@@ -19,7 +19,7 @@ def browser():
 
 @pytest.fixture
 def open_page(browser):
-    """Opens a page, and fails the test on a script error or a request for anything outside `home`."""
+    """Opens a page, and fails the test on a script error or any request outside `home`."""
     problems, contexts = [], []
 
     def open_page(url, home="file:", **options):

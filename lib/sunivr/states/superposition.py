@@ -45,7 +45,7 @@ def pair_sums(
     pairs, couplings = A._pair_matrix
     kind = np.complex128 if precise or N > SINGLE_PRECISION else np.complex64
     weights = np.where(groups < count, weights, 0)
-    budget = pair_cost(A.modes, N, np.count_nonzero(weights), precise)
+    budget = pair_cost(A.modes, N, int(np.count_nonzero(weights)), precise)
     sums = turning_sums(A, states, weights, groups, count, 1e-4 if precise else 1e-2, budget)
     if sums is not None:
         return sums * (part == 0)

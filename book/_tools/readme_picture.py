@@ -1,0 +1,12 @@
+"""Copy the opening figure of the built book to the file that the README shows."""
+
+import base64
+import io
+import re
+from pathlib import Path
+
+from PIL import Image
+
+page = Path("_build/html/book/index.html").read_text(encoding="utf-8")
+data = re.findall(r'class="frame default.*?base64,([^"]+)', page)[0]
+Image.open(io.BytesIO(base64.b64decode(data))).quantize(128).save("book/_static/revival.png")
