@@ -1,6 +1,7 @@
 PYTHON ?= python3
 # Paths stay relative, so that the checkout may be in a folder with a space in its name.
 RUN = .venv/bin/python -m
+PYTEST = OPENBLAS_NUM_THREADS=1 $(RUN) pytest --numprocesses 2
 READY = .venv/ready
 NOTEBOOKS ?= $(wildcard book/*.ipynb book/reference/*.ipynb)
 
@@ -13,10 +14,10 @@ test: $(READY)
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
-	$(RUN) pytest lib tests --ignore tests/browser
-	$(RUN) pytest --nbval --nbval-current-env $(NOTEBOOKS)
+	$(PYTEST) lib tests --ignore tests/browser
+	$(PYTEST) --dist loadscope --nbval --nbval-current-env $(NOTEBOOKS)
 	$(MAKE) book
-	$(RUN) pytest tests/browser
+	$(PYTEST) tests/browser
 
 lab: $(READY)
 	$(RUN) jupyterlab --notebook-dir book

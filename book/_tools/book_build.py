@@ -1,9 +1,11 @@
-"""A Sphinx extension that keeps the book's figures fresh and its pages offline."""
+"""A Sphinx extension that keeps the book's figures fresh, its pages offline and its build short."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
@@ -24,8 +26,31 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
+def allow_tags(app: Sphinx, tree: nodes.document) -> None:
+    """Sphinx wraps an equation of several lines in `split`, where MathJax forbids a tag."""
+    for equation in tree.findall(nodes.math_block):
+        if "\\tag" in (tex := equation.astext()):
+            equation["nowrap"], equation[:] = True, [nodes.Text(f"\\[{tex}\\]")]
+
+
+def read_in_parallel(app: Sphinx, env: Any, names: list[str]) -> None:
+    """One notebook draws while another computes. Sphinx gives each process half of `names`."""
+    if sys.platform == "linux":  # where forking is safe
+        app.parallel, names[:] = 2, names[::2] + names[1::2]
+        # It only acts after the reading, but does not say so.
+        app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
+
+
+def write_serially(app: Sphinx, env: Any) -> None:
+    app.parallel = 0
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    os.environ.update(SUNIVR_FRAMES="1", TQDM_DISABLE="1")  # the kernels inherit these
+    # The kernels inherit these. Idle BLAS threads would spin against the other notebook.
+    os.environ.update(SUNIVR_FRAMES="1", TQDM_DISABLE="1", OPENBLAS_NUM_THREADS="1")
+    app.connect("env-before-read-docs", read_in_parallel)
     app.connect("source-read", depend_on_code)
+    app.connect("doctree-read", allow_tags)
+    app.connect("env-updated", write_serially)
     app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True}

@@ -71,7 +71,7 @@ class Ensemble:
         ]
 
     def removal_times(self, cutoff: float) -> RealArray:
-        """For each trajectory, the first |t| among `times` at which it is gone, or infinity."""
+        """For each trajectory, the first $|t|$ among `times` at which it is gone, or infinity."""
         rule = Filter(checks.positive_limit("cutoff", cutoff))
         kept = np.hstack([rule.keeps(terms) for terms in self._summation.kept])
         return np.where(kept, np.inf, np.abs(self._summation.problem.times)[:, None]).min(axis=0)

@@ -57,12 +57,12 @@ class Operator:
 
     @property
     def particles(self) -> int:
-        """N."""
+        """The number of particles, N."""
         return self._particles
 
     @property
     def modes(self) -> int:
-        """n."""
+        """The number of modes, n."""
         return len(self._one_body)
 
     @property

@@ -37,7 +37,8 @@ class _Runaway(ValueError):
 def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> Trajectory:
     r"""Follow the trajectory that starts at chart coordinates `w` and `wbar`, to about 1e-8.
 
-    Each has n − 1 entries. The real, or principal, trajectory has `wbar` = `w`*.
+    Each has n − 1 entries. The real, or principal, trajectory has `wbar` equal to the
+    complex conjugate of `w`.
 
     >>> import sunivr as sv
     >>> H = sv.reduced_triple_well(particles=30, tunneling=-1, collision=0)

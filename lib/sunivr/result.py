@@ -25,7 +25,7 @@ class Result:
     times: RealArray  #: The times, as given.
     method: Method  #: The method, as given.
     trajectories: int  #: How many trajectories were started.
-    surviving: RealArray  #: The share of them that still counts at each time.
+    surviving: RealArray  #: The share of the trajectories that still counts at each time.
     lost: int  #: How many ran off to infinity and were dropped.
     cutoff: float | None  #: The λ that `IVR` used or chose.
     weight_bound: float | None  #: The weight bound that `IVR` used or chose.

@@ -101,6 +101,6 @@ def _pair_sums_by_cutoff(
     groups = np.minimum(
         np.searchsorted(cutoffs, terms.peaks[0]) * scrambles + terms.scrambles, count
     )
-    sums = pair_sums(H, terms.states[:, 0], Filter(np.inf, cap).weights(terms)[0], groups, count)
+    sums = pair_sums(H, (terms.states[:, 0], Filter(np.inf, cap).weights(terms)[0], groups, count))
     sums = sums.reshape(len(cutoffs), scrambles, len(cutoffs), scrambles, -1)
     return np.einsum("lglhk->lghk", sums.cumsum(axis=0).cumsum(axis=2))

@@ -24,11 +24,13 @@ from sunivr.states.superposition import pair_sums
 
 FIRST_CALL = """
 import time
-began = time.perf_counter()
+stamps = [time.perf_counter()]
 import sunivr as sv
-imported = time.perf_counter()
-sv.evolve(sv.triple_well(30, -1, -1), [1, 1, 3], 1, sv.IVR(sv.Sobol(2048)))
-print(imported - began, time.perf_counter() - imported)
+stamps.append(time.perf_counter())
+for n in 2, 3:
+    sv.evolve(sv.bose_hubbard(30, n, 1, 0.03), [1] * n, 1, sv.IVR(sv.Sobol(2048)))
+    stamps.append(time.perf_counter())
+print(*stamps)
 """
 ASSEMBLY = """
 from sunivr.kernels import integrator, pairs
@@ -49,8 +51,13 @@ def hardware():
 def start_up():
     with tempfile.TemporaryDirectory() as cache:
         runs = [run(FIRST_CALL, prelude="", NUMBA_CACHE_DIR=cache).stdout for _ in range(4)]
-    imports, calls = np.array([text.split() for text in runs], float).T
-    return {"import": imports.min(), "first call": calls[0], "first call, cached": calls[1:].min()}
+    imports, calls, new_n = np.diff(np.array([text.split() for text in runs], float)).T
+    return {
+        "import": imports.min(),
+        "the first call ever": calls[0],
+        "the first call for another n": new_n[0],
+        "the first call in a later process": calls[1:].min(),
+    }
 
 
 def scaling():
@@ -94,7 +101,7 @@ def pairs(n=3, N=3000, count=8192):
     products = (N - 2).bit_length() + (N - 2).bit_count() - 1
     operations = count**2 / 2 * (8 * n + 1 + 6 * products + 16 * n)
     terms = states, np.ones(count, complex), np.arange(count) % 8, 8
-    return operations, partial(pair_sums, sv.bose_hubbard(N, n, 1, 1), *terms)
+    return operations, partial(pair_sums, sv.bose_hubbard(N, n, 1, 1), terms)
 
 
 def rates():

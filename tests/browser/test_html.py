@@ -27,17 +27,14 @@ def figure_count(name):
 
 
 @each_page
-def test_mathematics_is_typeset_and_fits_a_phone(open_page, name):
+def test_mathematics_is_typeset_and_every_control_works_on_a_phone(open_page, name):
     page = open_page(url(name), viewport=dict(width=375, height=700), color_scheme="dark")
     page.evaluate(TYPESET)
     assert page.locator("mjx-merror, .math:not(:has(mjx-container))").count() == 0
     assert not re.search(r"\$|\\[a-z(\[]", page.locator("article.bd-article").evaluate(PROSE))
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
-
-@each_page
-def test_every_control_changes_its_figure(open_page, name):
-    figures = open_page(url(name)).locator("figure.sunivr").all()
+    figures = page.locator("figure.sunivr").all()
     assert len(figures) == figure_count(name)
     for figure in figures:
         image, controls = figure.locator("img:visible"), figure.locator("input, select").all()

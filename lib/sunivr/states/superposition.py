@@ -1,7 +1,7 @@
 """The state as a sum of coherent states, which needs no number basis."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .vector import CHUNK, expand
 BRAS_PER_TASK = 4096
 # Up to this N, single precision leaves 1e-4 in one overlap and 1e-5 in a mean, at twice the speed.
 SINGLE_PRECISION = 2000
+# States (mode, trajectory), weights, groups, and the count of groups, which marks a removed term.
+TermsAtOneTime = tuple[ComplexArray, ComplexArray, IntArray, int]
 
 
 def pair_cost(modes: int, particles: int, count: float, precise: bool = False) -> float:
@@ -26,36 +28,33 @@ def pair_cost(modes: int, particles: int, count: float, precise: bool = False) -
     return float(count) ** 2 / 2 * (3 * modes + 1.3 * np.log2(particles)) / faster
 
 
-def pair_sums(
-    A: Operator,
-    states: ComplexArray,
-    weights: ComplexArray,
-    groups: IntArray,
-    count: int,
-    part: int = 0,
-    parts: int = 1,
-    precise: bool = False,
-) -> ComplexArray:
-    """⟨ψ_g|·|ψ_g'⟩ between groups of terms at one time, shape (group, group, n² + 1).
+def pair_sums(A: Operator, terms: TermsAtOneTime, precise: bool = False) -> ComplexArray:
+    """⟨ψ_g|·|ψ_g'⟩ between groups of terms, shape (group, group, n² + 1).
 
-    The last axis holds a†ⱼaₖ/N, then the two-body part of the Hermitian `A`. `states` is
-    (mode, trajectory), and a trajectory whose group is `count` is left out.
+    The last axis holds a†ⱼaₖ/N, then the two-body part of the Hermitian `A`.
     """
-    N = A.particles
-    pairs, couplings = A._pair_matrix
-    kind = np.complex128 if precise or N > SINGLE_PRECISION else np.complex64
-    weights = np.where(groups < count, weights, 0)
-    budget = pair_cost(A.modes, N, int(np.count_nonzero(weights)), precise)
-    sums = turning_sums(A, states, weights, groups, count, 1e-4 if precise else 1e-2, budget)
-    if sums is not None:
-        return sums * (part == 0)
+    sums = _short_cut(A, terms, precise)
+    return _direct_sums(A, terms, precise) if sums is None else sums
 
+
+def _short_cut(A: Operator, terms: TermsAtOneTime, precise: bool) -> ComplexArray | None:
+    states, weights, groups, count = terms
+    budget = pair_cost(A.modes, A.particles, int(np.sum(groups < count)), precise)
+    tolerance = 1e-4 if precise else 1e-2
+    return turning_sums(A, states, weights * (groups < count), groups, count, tolerance, budget)
+
+
+def _direct_sums(
+    A: Operator, terms: TermsAtOneTime, precise: bool, part: int = 0, parts: int = 1
+) -> ComplexArray:
+    (states, weights, groups, count), (pairs, couplings) = terms, A._pair_matrix
+    N, weights = A.particles, weights * (groups < count)
+    kind = np.complex128 if precise or N > SINGLE_PRECISION else np.complex64
     # Scaled to 1, the numbers are within the range of single precision.
     size, strength = (np.abs(x).max(initial=1e-100) for x in (weights, couplings))
-    terms = sort_terms(
-        states, weights / size, groups, count, pairs, (couplings / strength).astype(kind)
-    )
-    one, two = half_pair_sums(*terms, N, part, parts, stop_flag())
+    couplings = (couplings / strength).astype(kind)
+    ordered = sort_terms(states, weights / size, groups, count, pairs, couplings)
+    one, two = half_pair_sums(*ordered, N, part, parts, stop_flag())
     one, two = one + one.transpose(1, 0, 3, 2).conj(), two + two.T.conj()
     return size**2 * np.dstack([one.reshape(count, count, -1), N * (N - 1) * strength * two])
 
@@ -120,26 +119,17 @@ class Superposition(State):
         self.moments = self._moments(H, runner, precise=False)
 
     def _moments(self, A: Operator, runner: Runner, precise: bool = True) -> Moments:
-        times, trajectories = self.weights.shape
-        parts = -(-trajectories // BRAS_PER_TASK)
-        tasks = (
-            (
-                A,
-                self.states[:, t],
-                self.weights[t],
-                self.groups[t],
-                self.count,
-                part,
-                parts,
-                precise,
-            )
-            for t in range(times)
-            for part in range(parts)
-        )
-        sums = np.zeros((times, self.count, self.count, self.modes**2 + 1), complex)
-        for task, value in enumerate(runner.map(pair_sums, tasks, times * parts, "pair sums")):
-            sums[task // parts] += value
-        return Moments.of(sums, self.modes)
+        parts = -(-self.weights.shape[1] // BRAS_PER_TASK)
+        at_times = zip(self.states.swapaxes(0, 1), self.weights, self.groups)
+        tasks = [(A, (*terms, self.count), precise) for terms in at_times]
+        # A long direct sum is shared out in parts, once it is known that there is no short cut.
+        attempt = pair_sums if parts == 1 else _short_cut
+        sums: list[Any] = list(runner.map(attempt, tasks, len(tasks), "pair sums"))
+        rest = [(t, part) for t, done in enumerate(sums) if done is None for part in range(parts)]
+        pieces = ((*tasks[t], part, parts) for t, part in rest)
+        for value, (t, part) in zip(runner.map(_direct_sums, pieces, len(rest), "pair sums"), rest):
+            sums[t] = sums[t] + value if part else value
+        return Moments.of(np.array(sums), self.modes)
 
     def means(self, A: Operator, replicas: bool = False) -> ComplexArray:
         if not len(quartic_terms(A)[1]):
