@@ -25,7 +25,6 @@ sphinx:
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true
-    nb_ipywidgets_js: {}  # a hidden progress bar would load these from a CDN
     nb_render_markdown_format: myst
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -110,6 +110,7 @@ def test_ctrl_c_stops_long_work_and_leaves_python_usable(work):
 
 def test_the_progress_bar_shows_when_asked_for_or_on_long_work(monkeypatch):
     shown = []
+    monkeypatch.delenv("TQDM_DISABLE", raising=False)
     monkeypatch.setattr("tqdm.std.tqdm.display", lambda bar, *a, **k: shown.append(bar.desc))
     monkeypatch.setattr("tqdm.std.tqdm.monitor_interval", 0)
     for progress, patience, expected in (

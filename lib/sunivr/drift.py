@@ -11,6 +11,7 @@ from .states.superposition import Moments
 THRESHOLD = 0.1
 Symptoms = dict[str, RealArray]  # each named by the words that the warning uses for it
 NOISE = "sampling noise grows"
+NOISE_WEIGHT = 2  # its share of the state is lost from the fidelity outright, on top of any bias
 
 
 class AccuracyWarning(UserWarning):
@@ -46,13 +47,15 @@ class Conserved:
         can be asked for, and otherwise only by the error that it leaves in the norm.
         """
         has_vector = fock.dimension(self.H.modes, self.H.particles) <= limits.DIMENSION
-        noise = moments.noise if has_vector else moments.norm_error()
+        noise = NOISE_WEIGHT * moments.noise if has_vector else moments.norm_error()
         return self.symptoms(moments.norm(), moments.means(self.H)[..., 0].real) | {NOISE: noise}
 
 
-def worst(symptoms: Symptoms) -> RealArray:
-    """The largest symptom, and infinity where no state is left."""
-    return np.nan_to_num(np.max(list(symptoms.values()), axis=0), nan=np.inf, posinf=np.inf)
+def combined(symptoms: Symptoms) -> RealArray:
+    """The largest bias and the noise, as independent errors; infinite where nothing is left."""
+    bias = np.max([values for name, values in symptoms.items() if name != NOISE], axis=0)
+    total = np.hypot(bias, np.maximum(symptoms.get(NOISE, 0), 0))
+    return np.nan_to_num(total, nan=np.inf, posinf=np.inf)
 
 
 def running_maximum(values: RealArray, times: RealArray) -> RealArray:

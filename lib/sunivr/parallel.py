@@ -1,5 +1,6 @@
 """Run tasks on local threads or on the caller's executor, with a progress bar and Ctrl-C."""
 
+import os
 import threading
 import time
 from collections import deque
@@ -60,9 +61,11 @@ class Runner:
     def track(self, items: Iterable[T], total: int, label: str) -> Iterator[T]:
         """Pass `items` through, counting them on the progress bar."""
         began, bar = time.monotonic(), None
+        # In a notebook, tqdm shows its widget in spite of this variable.
+        automatic = self.progress is None and not os.environ.get("TQDM_DISABLE")
         try:
             for done, item in enumerate(items):
-                slow = self.progress is None and time.monotonic() - began > QUIET_SECONDS
+                slow = automatic and time.monotonic() - began > QUIET_SECONDS
                 if bar is None and (self.progress or slow):
                     from tqdm.auto import tqdm
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks, limits
 from .checks import ComplexArray, RealArray
-from .drift import THRESHOLD, AccuracyWarning, Symptoms, running_maximum, worst
+from .drift import THRESHOLD, AccuracyWarning, Symptoms, combined, running_maximum
 from .operators import Operator, is_hermitian, non_hermitian_term, quartic_terms
 from .problem import Problem
 from .solution import Method, Solution
@@ -105,12 +105,11 @@ class Result:
 
     @property
     def drift(self) -> RealArray:
-        """The largest departure so far of the norm, the energy and its spread, or the noise.
+        """The largest departure so far of the norm, the energy or its spread, with the noise.
 
         Exact evolution has none. It is a heuristic, not a bound on the error.
         """
-        largest = worst(self._symptoms())
-        return running_maximum(largest, self._problem.times)[self._problem.order]
+        return running_maximum(combined(self._symptoms()), self._problem.times)[self._problem.order]
 
     @property
     def trusted_until(self) -> float:
@@ -144,7 +143,7 @@ class Result:
         if self._solution.symptoms is None or self.drift.max() <= THRESHOLD:
             return
         times, symptoms = self._problem.times, self._symptoms()
-        failing = np.flatnonzero(worst(symptoms) > THRESHOLD)
+        failing = np.flatnonzero(combined(symptoms) > THRESHOLD)
         first = failing[np.abs(times[failing]).argmin()]
         cause = max(symptoms, key=lambda name: np.nan_to_num(symptoms[name][first]))
         text = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import fock, limits, sampling
 from .checks import ComplexArray, IntArray, RealArray
-from .drift import NOISE, Conserved
+from .drift import NOISE, NOISE_WEIGHT, Conserved
 from .parallel import Runner
 from .problem import Problem
 from .sampling import Block, Samples
@@ -111,7 +111,8 @@ class Summation:
             counts += tally
         state = VectorState(parts, problem.modes, N)
         symptoms = Conserved(problem).symptoms(*energy_moments(problem.H.matrix(), state.whole))
-        return Solution(state, symptoms | {NOISE: state.noise()}, self.scrambles, *_shares(counts))
+        symptoms[NOISE] = NOISE_WEIGHT * state.noise()
+        return Solution(state, symptoms, self.scrambles, *_shares(counts))
 
     def _as_superposition(self, rule: Filter) -> Solution:
         problem = self.problem

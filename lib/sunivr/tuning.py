@@ -8,7 +8,7 @@ import numpy as np
 
 from . import sampling
 from .checks import ComplexArray, RealArray
-from .drift import Conserved, running_maximum, worst
+from .drift import Conserved, combined, running_maximum
 from .flow import Flow
 from .operators import Operator
 from .problem import Problem
@@ -81,9 +81,9 @@ def _drifts(summation: Summation, terms: Terms, cutoffs: RealArray, caps: list[f
     drifts = np.empty((times, len(caps), len(cutoffs)))
     for (t, k), sums in zip(cases, summation.runner.map(function, tasks, len(cases), "filter")):
         if matrix is None:
-            drifts[t, k:] = worst(conserved.symptoms_of_pairs(Moments.of(sums, problem.modes)))
+            drifts[t, k:] = combined(conserved.symptoms_of_pairs(Moments.of(sums, problem.modes)))
         else:
-            drifts[t, k:] = worst(conserved.symptoms(*energy_moments(matrix, sums)))
+            drifts[t, k:] = combined(conserved.symptoms(*energy_moments(matrix, sums)))
     return drifts
 
 

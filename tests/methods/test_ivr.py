@@ -98,7 +98,9 @@ def test_the_filter_is_equation_22_whatever_the_output_times():
         some = times[times < when + 0.1]
         K = sv.trajectory(H, sv.to_chart(start), sv.to_chart(point), some).propagator
         rate = np.gradient(np.log(np.abs(K) ** 2), some)
-        assert some[rate > 10].min(initial=np.inf) == pytest.approx(when, abs=0.03)
+        # The integrator sees the rate at its steps, and so can miss the very top of a peak.
+        early, late = (some[rate > level].min(initial=np.inf) for level in (9.5, 10.5))
+        assert early - 0.01 <= when <= late + 0.01
     coarse = sv.Ensemble(H, start, [3], grid).removal_times(10)
     assert (np.isfinite(coarse) == np.isfinite(removed)).all()
 

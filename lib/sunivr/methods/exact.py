@@ -50,7 +50,9 @@ class Exact(Method):
             forward = _propagate(scaled, start, radius * times[times >= 0], runner)
             vectors = np.array([*[*backward][::-1], *forward])
             vectors *= np.exp(-1j * centre * times)[:, None]
-        return Solution(VectorState(vectors[:, None], n, N), {"": np.zeros(len(times))})
+        return Solution(
+            VectorState(vectors[:, None], n, N), {"nothing drifts": np.zeros(len(times))}
+        )
 
 
 def _propagate(
