@@ -10,6 +10,8 @@ from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
 INPUTS = ["lib/**/*.py", "book/*.py", "book/reference/*.json", "requirements.txt"]
+# These extensions keep no state while pages are read, but do not say so.
+UNDECLARED = ["sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"]
 
 
 def depend_on_code(app: Sphinx, name: str, source: list[str]) -> None:
@@ -37,8 +39,8 @@ def read_in_parallel(app: Sphinx, env: Any, names: list[str]) -> None:
     """One notebook draws while another computes. Sphinx gives each process half of `names`."""
     if sys.platform == "linux":  # where forking is safe
         app.parallel, names[:] = 2, names[::2] + names[1::2]
-        # It only acts after the reading, but does not say so.
-        app.extensions["sphinx_multitoc_numbering"].parallel_read_safe = True
+        for name in UNDECLARED:
+            app.extensions[name].parallel_read_safe = True
 
 
 def write_serially(app: Sphinx, env: Any) -> None:
