@@ -25,11 +25,11 @@ def line(ax, slope):
 def test_a_live_widget_takes_any_value_and_survives_an_error(shown):
     figure("A line.", slope=Control("slope", [-1.0, 2], default=1))(line)
     slider, image, note, *_ = shown[0].children
-    first = bytes(image.value)
+    first = image.value
     slider.value = 0
-    assert "ZeroDivisionError" in note.value and bytes(image.value) == first
+    assert "ZeroDivisionError" in note.value and image.value == first
     slider.value = 0.37
-    assert note.value == "slope 0.37" and bytes(image.value) != first
+    assert note.value == "slope 0.37" and image.value != first
 
 
 def test_a_logarithmic_slider_over_whole_numbers_gives_whole_numbers(shown):

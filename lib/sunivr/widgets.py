@@ -24,7 +24,7 @@ _STYLE = {
     # None of these is the colour of a method in `plots`.
     "axes.prop_cycle": "cycler(color=['#332288', '#E69F00', '#882255', '#777777'])",
 }
-_Frame = Callable[..., tuple[bytes, str]]
+_Frame = Callable[..., tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ def figure(
     """
 
     def show(draw: Callable[..., str | None]) -> None:
-        def frame(**settings: Any) -> tuple[bytes, str]:
+        def frame(**settings: Any) -> tuple[str, str]:
+            """The picture and its note, as HTML."""
             with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
                 canvas = Figure((5.6, height), dpi=160, layout="constrained")
                 note = draw(canvas.subplots(*panels), **settings)
@@ -75,7 +76,12 @@ def figure(
                     canvas.legend(handles=lines, loc="outside upper center", ncols=columns)
                 image = io.BytesIO()
                 canvas.savefig(image, format="webp", pil_kwargs=dict(quality=88, method=2))
-            return image.getvalue(), _markup(note or "")
+            where = "; ".join(f"{controls[name].label} = {x}" for name, x in settings.items())
+            return (
+                f'<img class="dark-light" alt="{html.escape(f"{caption} ({where})")}" '
+                f'src="data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}" '
+                'style="width: 42rem; max-width: 100%">'
+            ), _markup(note or "")
 
         display((_frames if os.environ.get("SUNIVR_FRAMES") else _live)(frame, caption, controls))
 
@@ -107,10 +113,7 @@ def _input(control: Control) -> Any:
 def _live(frame: _Frame, caption: str, controls: dict[str, Control]) -> Any:
     inputs = {name: _input(control) for name, control in controls.items()}
     whole = {name for name, c in controls.items() if all(isinstance(v, int) for v in c.values)}
-    image = ipywidgets.Image(
-        format="webp", tooltip=caption, layout={"width": "42em", "max_width": "100%"}
-    )
-    note, progress = ipywidgets.HTML(), ipywidgets.Output()
+    image, note, progress = ipywidgets.HTML(), ipywidgets.HTML(), ipywidgets.Output()
 
     def draw() -> None:
         settings = {
@@ -163,13 +166,7 @@ def _frames(frame: _Frame, caption: str, controls: dict[str, Control]) -> Any:
         image, note = frame(**settings)
         opening = all(settings[name] == control.default for name, control in controls.items())
         key = ",".join(str(index) for index, _ in picks)
-        where = "; ".join(
-            f"{control.label} = {settings[name]}" for name, control in controls.items()
-        )
-        parts.append(
-            f'<div class="frame{" default shown" * opening}" data-key="{key}">'
-            f'<img class="dark-light" alt="{html.escape(f"{caption} ({where})")}" '
-            f'src="data:image/webp;base64,{base64.b64encode(image).decode()}"><p>{note}</p></div>'
-        )
+        classes = "frame default shown" if opening else "frame"
+        parts.append(f'<div class="{classes}" data-key="{key}">{image}<p>{note}</p></div>')
     parts.append(f"<figcaption>{_markup(caption)}</figcaption>")
     return HTML(f'<figure class="sunivr">{"".join(parts)}</figure>')

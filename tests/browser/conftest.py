@@ -34,7 +34,7 @@ def open_page(browser):
         contexts[-1].route("**/*", intercept)
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: problems.append(str(error)))
-        if home == "file:":
+        if home == "file:" and options.get("java_script_enabled", True):
             page.on("requestfailed", lambda request: problems.append(f"missing {request.url}"))
         page.goto(url)
         return page

@@ -49,7 +49,7 @@ def test_a_live_slider_recomputes_between_the_precomputed_values(lab, open_page)
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
     page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-    image = page.locator("img.widget-image").first
+    image = page.locator(".widget-html img").first
     before = image.screenshot()
     source = image.get_attribute("src")
     page.locator(".noUi-handle").first.press("ArrowRight")
