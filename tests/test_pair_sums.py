@@ -3,7 +3,7 @@ import pytest
 
 import sunivr as sv
 from cases import complex_normal, random_hamiltonian
-from sunivr.states.superposition import pair_sums
+from sunivr.states.pair_sums import pair_sums
 from sunivr.states.turning import turning_sums
 
 

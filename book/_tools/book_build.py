@@ -9,7 +9,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
-INPUTS = ["lib/**/*.py", "book/*.py", "book/reference/*.json", "requirements.txt"]
+INPUTS = ["lib/**/*.py", "book/*.py", "requirements.txt"]
 # These extensions keep no state while pages are read, but do not say so.
 UNDECLARED = ["sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"]
 
@@ -17,7 +17,7 @@ UNDECLARED = ["sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jup
 def depend_on_code(app: Sphinx, name: str, source: list[str]) -> None:
     """Sphinx runs a notebook again when anything that it depends on has changed."""
     if str(app.env.doc2path(name)).endswith(".ipynb"):
-        for pattern in INPUTS:
+        for pattern in [*INPUTS, f"{Path(name).parent}/*.json"]:  # and the data beside it
             for path in ROOT.glob(pattern):
                 app.env.note_dependency(str(path))
 

@@ -6,7 +6,8 @@ from . import fock, limits
 from .checks import RealArray
 from .flow import Flow
 from .problem import Problem
-from .states.superposition import Moments
+from .states.pair_sums import Moments
+from .states.vector import VectorState, energy_moments
 
 THRESHOLD = 0.1
 Symptoms = dict[str, RealArray]  # each named by the words that the warning uses for it
@@ -39,6 +40,10 @@ class Conserved:
                 np.hypot(spread, self.floor) / self.scale - 1
             )
         return symptoms
+
+    def symptoms_of_vector(self, state: VectorState) -> Symptoms:
+        symptoms = self.symptoms(*energy_moments(self.H.matrix(), state.whole))
+        return symptoms | {NOISE: NOISE_WEIGHT * state.noise()}
 
     def symptoms_of_pairs(self, moments: Moments) -> Symptoms:
         """Without a vector the spread is too costly, and the noise takes its place.

@@ -7,13 +7,14 @@ import numpy as np
 
 from . import fock, limits, sampling
 from .checks import ComplexArray, IntArray, RealArray
-from .drift import NOISE, NOISE_WEIGHT, Conserved
+from .drift import Conserved
 from .parallel import Runner
 from .problem import Problem
 from .sampling import Block, Samples
 from .solution import Solution
-from .states.superposition import Superposition, pair_cost
-from .states.vector import VectorState, energy_moments, expand, monomials_fit
+from .states.pair_sums import pair_cost
+from .states.superposition import Superposition
+from .states.vector import VectorState, expand, monomials_fit
 from .terms import Filter, Integrand, Terms
 
 SMALL_DIMENSION = 1000  # up to here amplitudes are always used; their drift sees more
@@ -48,12 +49,8 @@ class Summation:
     def __init__(
         self, problem: Problem, samples: Samples, integrand: Integrand, runner: Runner
     ) -> None:
-        self.problem, self.samples, self.integrand, self.runner = (
-            problem,
-            samples,
-            integrand,
-            runner,
-        )
+        self.problem, self.samples = problem, samples
+        self.integrand, self.runner = integrand, runner
         self.as_vector = prefers_vector(problem, samples)
         self.scrambles = sampling.scramble_count(samples)
         self.kept: list[Terms] = []
@@ -110,8 +107,7 @@ class Summation:
             parts[:, scramble] += vectors
             counts += tally
         state = VectorState(parts, problem.modes, N)
-        symptoms = Conserved(problem).symptoms(*energy_moments(problem.H.matrix(), state.whole))
-        symptoms[NOISE] = NOISE_WEIGHT * state.noise()
+        symptoms = Conserved(problem).symptoms_of_vector(state)
         return Solution(state, symptoms, self.scrambles, *_shares(counts))
 
     def _as_superposition(self, rule: Filter) -> Solution:

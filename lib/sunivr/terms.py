@@ -15,9 +15,7 @@ class Terms(NamedTuple):
 
     states: ComplexArray  # (mode, time, trajectory), unit vectors
     weights: ComplexArray  # (time, trajectory)
-    peaks: (
-        RealArray  # (time, trajectory): what the filter tests; infinite once a trajectory is lost
-    )
+    peaks: RealArray  # (time, trajectory): what the filter tests; infinite once lost
     scrambles: IntArray  # (trajectory,)
 
     @classmethod

@@ -13,7 +13,7 @@ from .flow import Flow
 from .operators import Operator
 from .problem import Problem
 from .sampling import Samples, Sobol
-from .states.superposition import Moments, pair_sums
+from .states.pair_sums import Moments, pair_sums
 from .states.vector import energy_moments, expand
 from .summation import Summation
 from .terms import Filter, Terms

@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import ipywidgets
@@ -50,6 +51,10 @@ class Control:
             raise ValueError(f"default must be one of {values}, got {default!r}.")
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "default", default)
+
+    @property
+    def _whole(self) -> bool:
+        return all(isinstance(value, Integral) for value in self.values)
 
 
 def figure(
@@ -105,19 +110,18 @@ def _input(control: Control) -> Any:
         return ipywidgets.FloatLogSlider(
             min=low, max=high, step=0.01, readout_format=".0f" if low >= 1 else ".3g", **common
         )
-    if all(isinstance(value, int) for value in control.values):
+    if control._whole:
         return ipywidgets.IntSlider(min=low, max=high, **common)
     return ipywidgets.FloatSlider(min=low, max=high, step=0.01, **common)
 
 
 def _live(frame: _Frame, caption: str, controls: dict[str, Control]) -> Any:
     inputs = {name: _input(control) for name, control in controls.items()}
-    whole = {name for name, c in controls.items() if all(isinstance(v, int) for v in c.values)}
     image, note, progress = ipywidgets.HTML(), ipywidgets.HTML(), ipywidgets.Output()
 
     def draw() -> None:
         settings = {
-            name: round(w.value) if name in whole else w.value for name, w in inputs.items()
+            name: round(w.value) if controls[name]._whole else w.value for name, w in inputs.items()
         }
         image.value, note.value = frame(**settings)
 

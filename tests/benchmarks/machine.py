@@ -20,7 +20,7 @@ from sunivr.flow import Flow
 from sunivr.kernels.equations import LANES
 from sunivr.kernels.integrator import STAGES, _step
 from sunivr.kernels.lanes import empty, fill
-from sunivr.states.superposition import pair_sums
+from sunivr.states.pair_sums import pair_sums
 
 FIRST_CALL = """
 import time

@@ -32,7 +32,7 @@ def turning_sums(
     tolerance: float,
     budget: float,
 ) -> ComplexArray | None:
-    """What `superposition.pair_sums` returns, but for `tolerance` of the state's length.
+    """What `pair_sums` returns, but for `tolerance` of the state's length.
 
     None if that would take more than `budget` complex multiplications.
     """
