@@ -9,7 +9,7 @@ from . import checks
 from .checks import ComplexArray, RealArray
 from .flow import Flow
 from .kernels.equations import ZBAR
-from .methods.ivr import IVR, follow
+from .methods.ivr import IVR, follow, jacobian
 from .operators import Operator
 from .parallel import Runner
 from .problem import Problem
@@ -64,11 +64,9 @@ class Ensemble:
         """
         problem = self._summation.problem
         paths = follow(Flow(problem.H), problem.start, self.starts, problem.times, np.inf)[0]
-        lengths = np.linalg.norm(paths.values[..., ZBAR:-1], axis=-1)
-        lengths[lengths == 0] = 1  # the trajectory is gone, and its Δ is zero too
-        return (np.abs(paths.values[..., -1]) ** 4 / lengths ** (2 * problem.modes)).T[
-            problem.order
-        ]
+        length2 = np.linalg.norm(paths.values[..., ZBAR:-1], axis=-1) ** 2
+        length2[length2 == 0] = 1  # the trajectory is gone, and its Δ is zero too
+        return jacobian(paths.values[..., -1], length2, problem.modes)[problem.order]
 
     def removal_times(self, cutoff: float) -> RealArray:
         """For each trajectory, the first $|t|$ among `times` at which it is gone, or infinity."""

@@ -24,9 +24,9 @@ RUNAWAY = 1e-2  # a trajectory is lost once its step is this share of the usual 
 class Paths:
     """Trajectories in the frame that turns with their chemical potential μ.
 
-    `values[trajectory, time]` holds ∫e dt, ∫tr A dt and ∫μ dt (at INTERACTION, TRACE and TURN),
+    `values[time, trajectory]` holds ∫e dt, ∫tr A dt and ∫μ dt (at INTERACTION, TRACE and TURN),
     then z̄ (from ZBAR), then z, δz̄₁, δz₁, … if they were asked for, and last Δ^½. It is zero after
-    a trajectory is abandoned or lost. `peaks[trajectory, time]` is the running maximum of what is
+    a trajectory is abandoned or lost. `peaks[time, trajectory]` is the running maximum of what is
     watched, and infinite once the trajectory is lost.
     """
 
@@ -40,23 +40,20 @@ class Paths:
 
     def real_phase(self) -> RealArray:
         """∫(e − μ) dt as (time, trajectory): the action per particle of a real trajectory."""
-        return (self.values[..., INTERACTION].real - self.values[..., TURN].real).T
+        return self.values[..., INTERACTION].real - self.values[..., TURN].real
 
 
 @Kernel
 def _unit_states(values: ComplexArray, n: int) -> ComplexArray:
-    count, times, _ = values.shape
-    states = np.zeros((n, times, count), np.complex128)
-    for first in range(0, count, LANES):  # in tiles, since this transposes
-        for t in range(times):
-            for a in range(first, min(first + LANES, count)):
-                if values[a, t, -1] == 0:  # the trajectory is gone
-                    continue
-                squared = 1e-300
-                for j in range(ZBAR, ZBAR + n):
-                    squared += values[a, t, j].real ** 2 + values[a, t, j].imag ** 2
-                for j in range(n):
-                    states[j, t, a] = values[a, t, ZBAR + j].conjugate() * (1 / np.sqrt(squared))
+    times, count, _ = values.shape
+    states = np.empty((n, times, count), np.complex128)
+    for t in range(times):
+        for a in range(count):
+            squared = 1e-300  # a trajectory that is gone gives the zero vector
+            for j in range(ZBAR, ZBAR + n):
+                squared += values[t, a, j].real ** 2 + values[t, a, j].imag ** 2
+            for j in range(n):
+                states[j, t, a] = values[t, a, ZBAR + j].conjugate() * (1 / np.sqrt(squared))
     return states
 
 
@@ -120,15 +117,14 @@ class Flow:
         pieces = []
         if times[0] < 0:
             backward = self._run(starts, -times[times < 0][::-1], -1, limit, recorded)
-            pieces.append([part[:, ::-1] for part in backward])
+            pieces.append([part[::-1] for part in backward])
         if times[-1] >= 0:
             pieces.append(self._run(starts, times[times >= 0], 1, limit, recorded))
-        joined = pieces[0] if len(pieces) == 1 else [np.hstack(p) for p in zip(*pieces)]
-        values, peaks = (part[:count] for part in joined)
+        joined = pieces[0] if len(pieces) == 1 else [np.vstack(p) for p in zip(*pieces)]
+        values, peaks = (part[:, :count] for part in joined)
         # The filter acts only after t = 0, so the start is represented whole.
         now = times == 0
-        values[:, now, :-1], values[:, now, -1] = starts.T[:count, None, :recorded], 1
-        peaks[:, now] = 0
+        values[now, :, :-1], values[now, :, -1], peaks[now] = starts.T[:count, :recorded], 1, 0
         return Paths(n, values, peaks)
 
     def follow_one(

@@ -67,7 +67,7 @@ def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> 
     logs = np.log(np.abs(last_mode)) + 1j * np.unwrap(np.angle(last_mode), axis=0)
     picked = np.searchsorted(grid, problem.given_times)
     log_zbar, log_z = (logs[picked] - logs[grid == 0]).T
-    interaction, trace, turn, root = path.values[0, picked][:, [INTERACTION, TRACE, TURN, -1]].T
+    interaction, trace, turn, root = path.values[picked, 0][:, [INTERACTION, TRACE, TURN, -1]].T
     w_t, wbar_t, tangent = _in_chart(vectors[picked])
 
     action = N * (interaction - turn + 1j * (log_zbar - np.log(1 + wbar @ w)))
@@ -147,12 +147,12 @@ def _follow(
     tangents[1, :, 1] = (steps - np.outer(zbar[:-1], z)) / D
     path = flow.follow_one(zbar, z, times, tangents)
     if np.isinf(path.peaks).any():
-        when = np.abs(times[np.isinf(path.peaks[0])]).min()
+        when = np.abs(times[np.isinf(path.peaks[:, 0])]).min()
         raise _Runaway(
             f"The trajectory from this w and wbar runs to infinity, or through a focal point, "
             f"before |t| = {when:.4g}. Use shorter times or a wbar nearer to w*."
         )
-    return path, path.values[0, :, ZBAR:-1].reshape(len(times), -1, 2, n)
+    return path, path.values[:, 0, ZBAR:-1].reshape(len(times), -1, 2, n)
 
 
 def _in_chart(vectors: ComplexArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, block: Block, paths: Paths, weights: ComplexArray) -> "Terms":
         """Terms with every overflow counted as lost, so that it cannot reach a sum."""
-        weights, peaks = np.ascontiguousarray(weights), np.ascontiguousarray(paths.peaks.T)
+        weights, peaks = np.ascontiguousarray(weights), np.ascontiguousarray(paths.peaks)
         if not -1e100 < weights.view(float).min() <= weights.view(float).max() < 1e100:
             overflowed = ~(np.maximum(np.abs(weights.real), np.abs(weights.imag)) < 1e100)
             weights[overflowed], peaks[overflowed] = 0, np.inf

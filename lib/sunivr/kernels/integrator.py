@@ -82,7 +82,7 @@ def integrate(
 ) -> Value:
     """Follow `starts` (component, trajectory; whole bundles) through ascending positive `times`.
 
-    Returns, by trajectory and time, the first `recorded` components followed by Δ^½ on its
+    Returns, by time and trajectory, the first `recorded` components followed by Δ^½ on its
     continuous branch, and the running peak of what is watched: |Δ|^½ for a real trajectory,
     d/dt ln|K|² for a complex one. Once that passes `limit` the trajectory is abandoned and its peak
     stays. One that runs away has peak ∞.
@@ -90,8 +90,8 @@ def integrate(
     tolerance, tangent_tolerance, first_step, least_step, limit = control
     n, is_real = len(model[0]), model[5]
     size, count = starts.shape
-    states = np.zeros((count, len(times), recorded + 1), np.complex128)
-    peaks = np.empty((count, len(times)))
+    states = np.zeros((len(times), count, recorded + 1), np.complex128)
+    peaks = np.empty((len(times), count))
 
     y, trial, between = empty((size,), LANES), empty((size,), LANES), empty((size,), LANES)
     slopes = empty((STAGES, size), LANES)
@@ -141,9 +141,9 @@ def integrate(
                     if lane(reached, a):
                         k = written[a]
                         for i in range(recorded):
-                            states[first + a, k, i] = lane(between[i], a)
-                        states[first + a, k, recorded] = lane(root_now, a)
-                        peaks[first + a, k] = lane(peak_now, a)
+                            states[k, first + a, i] = lane(between[i], a)
+                        states[k, first + a, recorded] = lane(root_now, a)
+                        peaks[k, first + a] = lane(peak_now, a)
                         written[a], due[a] = k + 1, times[k + 1] if k + 1 < len(times) else np.inf
 
             for i in range(size):
@@ -159,5 +159,5 @@ def integrate(
 
         for a in range(LANES):
             for k in range(written[a], len(times)):
-                peaks[first + a, k] = lane(peak, a) if lane(peak, a) > limit else np.inf
+                peaks[k, first + a] = lane(peak, a) if lane(peak, a) > limit else np.inf
     return states, peaks

@@ -26,7 +26,7 @@ def integrand(
     paths = flow.follow(block.points, block.points.conj(), times, limit=limit)
     log_overlap = N * np.log(np.einsum("aj,j->a", block.points, start) + 1e-100)
     phase = (N + n / 2) * paths.real_phase() + shift * times[:, None]
-    prefactor = paths.values[..., -1].T.conj()
+    prefactor = paths.values[..., -1].conj()
     return Terms.of(block, paths, np.exp(block.log_weights + log_overlap + 1j * phase) * prefactor)
 
 

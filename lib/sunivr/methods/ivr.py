@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numba.extending import register_jitable
 
 from .. import checks, tuning
 from ..checks import ComplexArray, RealArray
@@ -19,17 +20,20 @@ from ..summation import Summation
 from ..terms import Filter, Terms
 
 
+@register_jitable
+def jacobian(root: Any, length2: Any, n: int) -> Any:
+    """|Δ|² |z̄|^(−2n): the Jacobian of eq. (18), with the measure moved to the end point."""
+    return (root.real**2 + root.imag**2) ** 2 / length2**n
+
+
 @Kernel
-def _weights(
-    values: ComplexArray, log_measure: RealArray, D: ComplexArray, N: float, n: int
-) -> ComplexArray:
+def _weights(values: ComplexArray, log_start: ComplexArray, N: float, n: int) -> ComplexArray:
     """The paper's eq. (19): |ψ(t)⟩ = ∫ dμ(z̄(0)) |Δ|² |z̄|^(−2n) K |z̄*⟩."""
-    count, times, _ = values.shape
-    weights = np.zeros((count, times), np.complex128)
-    for a in range(count):
-        log_start = log_measure[a] + N * np.log(D[a])  # together, since either may overflow
-        for t in range(times):
-            y, root = values[a, t], values[a, t, -1]  # root is Δ^½
+    times, count, _ = values.shape
+    weights = np.zeros((times, count), np.complex128)
+    for t in range(times):
+        for a in range(count):
+            y, root = values[t, a], values[t, a, -1]  # root is Δ^½
             if root == 0:  # the trajectory is gone
                 continue
             length2 = 0.0
@@ -37,9 +41,8 @@ def _weights(
                 length2 += y[j].real ** 2 + y[j].imag ** 2
             # K = (D/|z̄|)^N e^(iφ) Δ^(−½) is the semiclassical propagator of eq. (5).
             phi = (N - 1) * y[INTERACTION] + y[TRACE] - (N + n / 2) * y[TURN]
-            measure_times_K = np.exp(log_start - N / 2 * np.log(length2) + 1j * phi) / root
-            # |Δ|² is the Jacobian of eq. (18), and |z̄|^(−2n) moves the measure to the end point.
-            weights[a, t] = (root.real**2 + root.imag**2) ** 2 / length2**n * measure_times_K
+            measure_times_K = np.exp(log_start[a] - N / 2 * np.log(length2) + 1j * phi) / root
+            weights[t, a] = jacobian(root, length2, n) * measure_times_K
     return weights
 
 
@@ -56,8 +59,9 @@ def integrand(
     flow: Flow, start: ComplexArray, block: Block, times: RealArray, limit: float
 ) -> Terms:
     paths, D = follow(flow, start, block.points, times, limit)
-    weights = _weights(paths.values, block.log_weights, D, float(flow.particles), flow.modes)
-    return Terms.of(block, paths, weights.T)
+    N = float(flow.particles)
+    log_start = block.log_weights + N * np.log(D)  # ln(dμ D^N); either factor alone may overflow
+    return Terms.of(block, paths, _weights(paths.values, log_start, N, flow.modes))
 
 
 @dataclass(frozen=True)
