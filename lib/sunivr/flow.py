@@ -8,9 +8,9 @@ import numpy as np
 from . import limits
 from .checks import ComplexArray, RealArray
 from .coherent import perpendicular
-from .kernels.equations import INTERACTION, LANES, TURN, ZBAR
+from .kernels.equations import INTERACTION, TURN, ZBAR
 from .kernels.integrator import integrate
-from .kernels.jit import Kernel
+from .kernels.jit import LANES, Kernel
 from .operators import Operator, contraction, quartic_terms
 from .parallel import Runner, stop_flag
 

@@ -17,8 +17,8 @@ from benchmarks.timing import least_times
 from cases import MODELS
 from processes import run
 from sunivr.flow import Flow
-from sunivr.kernels.equations import LANES
 from sunivr.kernels.integrator import STAGES, _step
+from sunivr.kernels.jit import LANES
 from sunivr.kernels.lanes import empty, fill
 from sunivr.states.pair_sums import pair_sums
 
@@ -45,7 +45,8 @@ def hardware():
     names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
     packages = {name: version(name) for name in ("numba", "scipy", "qutip", "quspin")}
     processor = names[0] if names else platform.processor()
-    return dict(processor=processor, threads=numba.config.NUMBA_NUM_THREADS, **packages)
+    threads = numba.config.NUMBA_NUM_THREADS
+    return dict(processor=processor, vectors=f"{64 * LANES} bits", threads=threads, **packages)
 
 
 def start_up():

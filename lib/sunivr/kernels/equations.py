@@ -4,10 +4,9 @@ A state `y` is a flat array: three running integrals, then z̄ and z, then δz̄
 tangent vector. Each entry holds one number per trajectory.
 """
 
-from .jit import helper, subroutine
+from .jit import LANES, helper, subroutine
 from .lanes import Value, abs2, conj, fill, imag, real, times_i, where
 
-LANES = 8
 INTERACTION, TRACE, TURN = 0, 1, 2  # the integrals of e, tr A and μ
 ZBAR = 3
 

@@ -8,8 +8,8 @@ import numpy as np
 from numba import literal_unroll
 from scipy.integrate import RK45
 
-from .equations import LANES, ZBAR, derivative, determinant, growth_rate
-from .jit import Kernel, helper
+from .equations import ZBAR, derivative, determinant, growth_rate
+from .jit import LANES, Kernel, helper
 from .lanes import Value, abs2, any_lane, empty, fill, lane, load, maximum, sqrt, where
 
 STAGES = 7

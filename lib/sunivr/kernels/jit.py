@@ -12,13 +12,14 @@ import numba
 import numpy as np
 from numba.core import event
 
-# Lanes per bundle in the sums: four vector registers, enough to hide a multiplication's latency.
-_FEATURES = llvmlite.binding.get_host_cpu_features()
-WIDE = 32 if _FEATURES.get("avx512f") else 8
+# Lanes per bundle: one vector register in the integrator, and four in the sums, which is enough to
+# hide a multiplication's latency. They can differ between the machines of a cluster.
+LANES = 8 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 4
+WIDE = 4 * LANES
 
 # Numba watches only a kernel's own file. Naming its cache after all of them covers the rest.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+_DIGEST = hashlib.sha256(_SOURCES + bytes([LANES])).hexdigest()[:12]
 
 # Helpers allocate nothing, so they can skip reference counting.
 _INNER = dict(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)

@@ -6,6 +6,7 @@ from .jit import WIDE, Kernel, helper
 from .lanes import Value, abs2, conj, empty, fill, load, total, where
 
 TILE = 16  # kets whose overlaps with one bundle of bras stay in the first-level cache
+STRIPE = 64  # a multiple of the bundle on every processor, so that all machines share work alike
 
 
 @helper
@@ -75,7 +76,7 @@ def half_pair_sums(
     The arrays are (trajectory, column), and group g is `bounds[g]` to `bounds[g + 1]`. With s the
     product of two unit `states`, the first n columns of `left` and `right` give the matrix
     Σ leftₐⱼ* s^(N−1) right_bk, and the others the number Σ leftₐ* · right_b s^(N−2).
-    Only every `parts`-th bundle of bras is done, so that the work can be shared.
+    Only every `parts`-th stripe of bras is done, so that the work can be shared.
     """
     n, columns, groups = states.shape[1], left.shape[1], len(bounds) - 1
     one_body = np.zeros((groups, groups, n, n), np.complex128)
@@ -87,7 +88,9 @@ def half_pair_sums(
     powers = empty((2, TILE), zero)
 
     for g in range(groups):
-        for first in range(bounds[g] + (part + g) % parts * width, bounds[g + 1], parts * width):
+        for first in range(bounds[g], bounds[g + 1], width):
+            if ((first - bounds[g]) // STRIPE + g) % parts != part:
+                continue
             if stop[0]:
                 return one_body, two_body
             last = min(first + width, bounds[g + 1])
