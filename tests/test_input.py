@@ -11,7 +11,7 @@ from scipy import sparse
 import sunivr as sv
 from cases import MODELS, quietly
 from processes import run
-from sunivr.trajectories import flow
+from sunivr.semiclassical import flow
 
 HOP, Z = [[0, -1], [-1, 0]], np.diag([1, -1])
 H = sv.Operator(100, HOP, 0.002)

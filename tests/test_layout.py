@@ -7,7 +7,18 @@ from pathlib import Path
 import pytest
 
 LIB = Path(__file__).parents[1] / "lib"
-DEPTH = dict(methods=1, trajectories=2, states=2, quantum=3, kernels=4, support=5)
+LEVELS = [
+    ["results"],
+    ["automatic"],
+    ["semiclassical", "exact", "comoving"],
+    ["method"],
+    ["states"],
+    ["problem"],
+    ["drives"],
+    ["model"],
+    ["jit", "support"],
+]
+DEPTH = {place: depth for depth, places in enumerate(LEVELS, 1) for place in places}
 
 
 def imported_names(path):
@@ -20,14 +31,17 @@ def imported_names(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("folder", DEPTH)
-def test_a_folder_imports_only_from_those_below_it(folder):
-    names = [name for path in LIB.glob(f"sunivr/{folder}/*.py") for name in imported_names(path)]
+@pytest.mark.parametrize("place", DEPTH)
+def test_a_place_imports_only_from_those_below_it(place):
+    paths = [*LIB.glob(f"sunivr/{place}/**/*.py"), *LIB.glob(f"sunivr/{place}.py")]
+    names = [name for path in paths for name in imported_names(path)]
     used = {name.split(".")[1] for name in names if name.startswith("sunivr.")}
-    assert {other for other in used - {folder} if DEPTH.get(other, 0) <= DEPTH[folder]} == set()
+    assert paths
+    assert {other for other in used - {place} if DEPTH.get(other, 0) <= DEPTH[place]} == set()
 
 
 def test_every_folder_is_on_the_map():
-    assert {path.parent.name for path in LIB.glob("sunivr/*/*.py")} == set(DEPTH)
+    folders = {path.parent.name for path in LIB.glob("sunivr/*/*.py")}
+    assert folders <= set(DEPTH)
     readme = (LIB.parent / "README.md").read_text()
-    assert all(f"`{folder}/`" in readme for folder in DEPTH)
+    assert all(f"`{folder}/`" in readme for folder in folders)

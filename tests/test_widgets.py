@@ -7,7 +7,7 @@ import pytest
 
 import sunivr as sv
 from sunivr import plots, widgets
-from sunivr.trajectories import flow
+from sunivr.semiclassical import flow
 from sunivr.widgets import Control, figure
 
 

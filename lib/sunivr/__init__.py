@@ -3,27 +3,27 @@
 The names below, `sunivr.plots` and `sunivr.widgets` are the public interface.
 """
 
+from .automatic import Automatic
+from .comoving.solver import Comoving
+from .drives.hamiltonian import kicks, modulated, piecewise
 from .ensemble import Ensemble
 from .evolution import evolve
-from .methods.automatic import Automatic
-from .methods.classical import Classical
-from .methods.comoving import Comoving
-from .methods.exact import Exact
-from .methods.ground import ground_state
-from .methods.herman_kluk import HermanKluk
-from .methods.ivr import IVR
-from .methods.wigner import TruncatedWigner
-from .mixture import Mixture, mixture
-from .quantum.coherent import from_angles, from_chart, measure, overlap, to_chart
-from .quantum.drives import kicks, modulated, piecewise
-from .quantum.fock import coherent_amplitudes, fock_basis
-from .quantum.models import bose_hubbard, hop, number, reduced_triple_well, spin, triple_well
-from .quantum.operators import Operator
-from .quantum.starts import number_state, superposition
-from .result import Result
+from .exact.ground import ground_state
+from .exact.solver import Exact
+from .model.coherent import from_angles, from_chart, measure, overlap, to_chart
+from .model.fock import coherent_amplitudes, fock_basis
+from .model.models import bose_hubbard, hop, number, reduced_triple_well, spin, triple_well
+from .model.operators import Operator
+from .model.starts import number_state, superposition
+from .results.mixture import Mixture, mixture
+from .results.result import Result
+from .semiclassical.classical import Classical
+from .semiclassical.herman_kluk import HermanKluk
+from .semiclassical.ivr import IVR
+from .semiclassical.propagator import Trajectory, boundary_trajectories, trajectory
+from .semiclassical.sampling import Grid, Sobol
+from .semiclassical.wigner import TruncatedWigner
 from .support.checks import AccuracyWarning
-from .trajectories.propagator import Trajectory, boundary_trajectories, trajectory
-from .trajectories.sampling import Grid, Sobol
 
 __all__ = [
     "IVR",

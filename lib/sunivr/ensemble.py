@@ -5,19 +5,19 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .kernels.equations import ZBAR
-from .methods.ivr import IVR, filtered, follow, integrand, jacobian
-from .methods.summation import Summation
-from .quantum.drives import Args, Hamiltonian
-from .quantum.problem import Problem
-from .quantum.starts import AnyStart
-from .result import Result, judged
+from .drives.hamiltonian import Args, Hamiltonian
+from .model.starts import AnyStart
+from .problem import Problem
+from .results.result import Result, judged
+from .semiclassical.flow import Flow
+from .semiclassical.ivr import IVR, filtered, follow, integrand, jacobian
+from .semiclassical.kernels.equations import ZBAR
+from .semiclassical.sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
+from .semiclassical.summation import Summation
+from .semiclassical.terms import Filter, Terms
 from .support import checks
 from .support.checks import ComplexArray, RealArray
 from .support.parallel import Runner
-from .trajectories.flow import Flow
-from .trajectories.sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
-from .trajectories.terms import Filter, Terms
 
 
 class Ensemble:

@@ -4,12 +4,12 @@ from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
-from .methods.base import Method
-from .methods.ivr import IVR
-from .quantum.drives import Args, Hamiltonian
-from .quantum.problem import Problem
-from .quantum.starts import AnyStart
-from .result import Result, judged
+from .drives.hamiltonian import Args, Hamiltonian
+from .method import Method
+from .model.starts import AnyStart
+from .problem import Problem
+from .results.result import Result, judged
+from .semiclassical.ivr import IVR
 from .support.parallel import Runner
 
 

@@ -11,10 +11,10 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
-from .quantum import fock
-from .quantum.coherent import from_angles
-from .quantum.operators import Operator
-from .result import Result
+from .model import fock
+from .model.coherent import from_angles
+from .model.operators import Operator
+from .results.result import Result
 from .support import checks
 
 # Okabe and Ito's colours, each with its own dashes so that grey print keeps them apart.

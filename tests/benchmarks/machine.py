@@ -16,12 +16,12 @@ import sunivr as sv
 from benchmarks.timing import least_times
 from cases import MODELS
 from processes import run
-from sunivr.kernels.integrator import STAGES, _step
-from sunivr.kernels.jit import LANES
-from sunivr.kernels.lanes import empty, fill
-from sunivr.quantum.problem import Problem
+from sunivr.jit.kernel import LANES
+from sunivr.jit.lanes import empty, fill
+from sunivr.problem import Problem
+from sunivr.semiclassical.flow import Flow
+from sunivr.semiclassical.kernels.integrator import STAGES, _step
 from sunivr.states.cloud import Cloud, pair_sums
-from sunivr.trajectories.flow import Flow
 
 FIRST_CALL = """
 import time
@@ -34,7 +34,8 @@ for n in 2, 3:
 print(*stamps)
 """
 ASSEMBLY = """
-from sunivr.kernels import integrator, pairs
+from sunivr.semiclassical.kernels import integrator
+from sunivr.states.kernels import pairs
 sv.evolve(sv.triple_well(3000, -1, -1), start, 1, sv.IVR(sv.Sobol(64)))
 for kernel in integrator.integrate, pairs.half_pair_sums:
     print(*kernel.compiled.inspect_asm().values(), "NEXT KERNEL")

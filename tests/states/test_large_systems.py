@@ -15,7 +15,7 @@ from cases import (
     survival,
 )
 from peers import quspin_operator
-from sunivr.methods import summation
+from sunivr.semiclassical import summation
 
 
 def coherence(H, p, t):

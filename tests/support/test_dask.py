@@ -51,8 +51,8 @@ def test_dask_gives_the_local_result_even_if_a_worker_is_killed(particles):
 
 def test_a_rerun_works_while_the_traceback_of_a_failure_is_kept():
     def set_kernel(is_broken):
-        from sunivr.kernels.integrator import integrate
-        from sunivr.trajectories import flow
+        from sunivr.semiclassical import flow
+        from sunivr.semiclassical.kernels.integrator import integrate
 
         flow.integrate = None if is_broken else integrate
 

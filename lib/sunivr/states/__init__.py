@@ -1,4 +1,1 @@
-"""What can be read from a result.
-
-The forms in which a method holds the evolved state, and the drift by which it is judged.
-"""
+"""The forms in which a method hands back its state, and how they are read."""

@@ -5,9 +5,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..quantum import fock
-from ..quantum.operators import Operator, traceless
-from ..quantum.starts import Start
+from ..model import fock
+from ..model.operators import Operator, traceless
+from ..model.starts import Start
 from ..support.checks import ComplexArray, RealArray
 from ..support.limits import SCRAMBLES
 

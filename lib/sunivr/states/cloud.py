@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import binom, pdtrc
 
-from ..kernels.expansion import gram
-from ..kernels.pairs import half_pair_sums, sort_terms
-from ..quantum import fock
-from ..quantum.operators import Operator, has_two_body, is_hermitian, pair_matrix
-from ..quantum.properties import hermitian_part
+from ..model import fock
+from ..model.operators import Operator, has_two_body, is_hermitian, pair_matrix
+from ..model.properties import hermitian_part
 from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.parallel import Runner, stop_flag
 from .base import (
@@ -24,6 +22,8 @@ from .base import (
     pair_weights,
     with_square,
 )
+from .kernels.expansion import gram
+from .kernels.pairs import half_pair_sums, sort_terms
 from .layers import layers, sums_in_layers, turned_pair_matrix
 from .vector import CHUNK, expand
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from ..quantum import fock
-from ..quantum.problem import Problem
-from ..quantum.schedule import MOMENT
+from ..drives.schedule import MOMENT
+from ..model import fock
+from ..problem import Problem
 from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from .base import divide

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import schur
 
-from ..kernels.expansion import gram, monomial_sums
-from ..quantum import fock
-from ..quantum.exponential import exponential
-from ..quantum.operators import Operator, has_two_body, pair_matrix
+from ..model import fock
+from ..model.exponential import exponential
+from ..model.operators import Operator, has_two_body, pair_matrix
 from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.limits import size_text
 from ..support.parallel import Runner, stop_flag
 from .base import ALL_TIMES, State, divide
+from .kernels.expansion import gram, monomial_sums
 from .vector import CHUNK
 
 SUMMED_LAYERS = 512  # beyond which the powers in `sums_in_layers` would overflow

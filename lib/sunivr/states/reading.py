@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..quantum import fock
-from ..quantum.operators import Operator, traceless
-from ..quantum.simplify import fingerprint
-from ..quantum.starts import Start
+from ..model import fock
+from ..model.operators import Operator, traceless
+from ..model.simplify import fingerprint
+from ..model.starts import Start
 from ..support.checks import ComplexArray, RealArray
 from .base import CoherentSum, State, divide, jackknife_error
 from .vector import VectorState

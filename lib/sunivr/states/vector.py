@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import comb
 
-from ..kernels.expansion import monomial_sums
-from ..quantum import fock
-from ..quantum.operators import Operator
+from ..model import fock
+from ..model.operators import Operator
 from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.parallel import stop_flag
 from .base import ALL_TIMES, State, divide, jackknife_weights, pair_weights
+from .kernels.expansion import monomial_sums
 
 CHUNK = 2**21  # numbers in a temporary array
 

@@ -1,4 +1,1 @@
-"""Services with no physics in them.
-
-Checks of input, limits on size, and running tasks in parallel.
-"""
+"""Services with no physics in them: checks of input, limits on size, parallel work."""

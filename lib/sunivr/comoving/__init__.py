@@ -1,0 +1,1 @@
+"""The Schrödinger equation in modes that ride on the classical trajectory."""

@@ -1,0 +1,1 @@
+"""The dependence of a Hamiltonian on time: envelopes, their schedule and the splittings."""

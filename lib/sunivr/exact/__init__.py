@@ -1,0 +1,1 @@
+"""The Schrödinger equation in the number basis, and its ground state."""

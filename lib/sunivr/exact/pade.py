@@ -1,0 +1,61 @@
+"""The exponential of a banded matrix, at a cost set by the state's spread in energy, not by ‖H‖.
+
+The diagonal Padé approximant of e^(−ix) is a product of unitary factors (x − p̄)/(x − p). Each is
+one banded solve, in just those rows where the state is.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from ..support.checks import ComplexArray, RealArray
+from .kernels.banded import POLES, rational_product
+from .sectors import Window
+
+ORDERS = np.arange(POLES, 49, POLES)
+REACHES = 1.55 * ORDERS * 1e-13 ** (1 / (2 * ORDERS + 1))  # the x up to which each has 13 digits
+
+
+class Bands:
+    """H = Σ weightᵣ × `matrices[r]`, which have at most two bands on each side of the diagonal.
+
+    A state sheds the amplitudes at its ends that are under `floor`.
+    """
+
+    def __init__(self, matrices: list[sparse.csr_array], floor: float) -> None:
+        size = matrices[0].shape[0]
+        lower = np.zeros((len(matrices), 3, size), complex)
+        for r, k in np.ndindex(len(matrices), min(3, size)):
+            lower[r, k, k:] = matrices[r].diagonal(-k)
+        self.lower, self.floor = (lower if lower[:, 2].any() else lower[:, :2].copy()), floor
+        scratch = np.empty(3 * (size + 2) * (1 + POLES), complex)
+        self._for_kernel = self.lower, (True if lower[:, 2].any() else None), scratch
+
+    def spread(self, weights: RealArray, state: Window) -> float:
+        """The standard deviation of H in a unit state."""
+        low, high = max(state.first - 2, 0), min(state.end + 2, self.lower.shape[2])
+        H, vector = np.tensordot(weights, self.lower[..., low:high], 1), state.between(low, high)
+        acted = H[0] * vector
+        for k in range(1, len(H)):
+            acted[k:] += H[k, k:] * vector[:-k]
+            acted[:-k] += H[k, k:].conj() * vector[k:]
+        return float(np.linalg.norm(acted - np.vdot(vector, acted) * vector))
+
+    def exponential(self, weights: RealArray, state: Window, order: int = ORDERS[-1]) -> Window:
+        """e^(−iH) `state`, if its energies lie within the reach of this order from their mean."""
+        first, amplitudes, mean = rational_product(
+            *self._for_kernel, weights, *_fractions(order), *state, self.floor
+        )
+        return Window(first, amplitudes * np.exp(-1j * mean))
+
+
+@cache
+def _fractions(order: int) -> tuple[ComplexArray, ComplexArray]:
+    """Poles and residues, (group, pole). Those of a group lie far apart, or they would cancel."""
+    from scipy.signal import besselap  # a slow import
+
+    poles = np.sort(-2j * besselap(order, norm="delay")[1]).reshape(POLES, -1).T.copy()
+    zeros = poles[:, :, None] - poles[:, None].conj()
+    gaps = poles[:, :, None] - poles[:, None] + np.eye(POLES)
+    return poles, zeros.prod(axis=2) / gaps.prod(axis=2)

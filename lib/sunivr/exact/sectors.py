@@ -1,0 +1,224 @@
+"""Conserved numbers, and the number states that they leave within reach of a start."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..model import fock
+from ..model.operators import Operator, ladder_terms, quartic_terms
+from ..model.starts import NumberState, Start
+from ..support import limits
+from ..support.checks import ComplexArray, IntArray
+
+NEGLIGIBLE = 1e-16  # an amplitude for which no sector is kept
+
+
+def conserved_numbers(operators: Sequence[Operator]) -> IntArray:
+    """Rows q that span all the q·m that the operators conserve, N among them.
+
+    No two rows end in the same mode, so that each fixes an occupation from the earlier ones.
+    """
+    numbers = np.eye(operators[0].modes, dtype=np.int64)
+    for A in operators:
+        indices, values = quartic_terms(A)
+        rounding = 1e-14 * np.abs(values).max(initial=0)  # is left where products cancel
+        for terms in np.argwhere(np.abs(A.one_body) > rounding), indices[np.abs(values) > rounding]:
+            signs = np.repeat([1, -1], terms.shape[1] // 2)
+            while (changes := numbers[:, terms] @ signs).any():
+                gains = changes[:, changes.any(axis=0).argmax()]
+                pivot = np.flatnonzero(gains)[0]
+                combined = gains[pivot] * numbers - np.outer(gains, numbers[pivot])
+                numbers = np.delete(combined, pivot, axis=0)
+                numbers //= np.gcd.reduce(numbers, axis=1)[:, None]
+    return numbers
+
+
+def states_with(
+    numbers: IntArray, values: IntArray, particles: int, limits_of_modes: IntArray | None = None
+) -> IntArray:
+    """The occupations m whose `numbers` · m is a row of `values`, in the order of those rows.
+
+    They are found mode by mode. `limits_of_modes` is the least and the most in each, (mode, 2).
+    """
+    n = numbers.shape[1]
+    states, left = np.empty((len(values), 0), np.int64), np.full(len(values), particles)
+    for j in range(n):
+        least, most = (0, particles) if limits_of_modes is None else limits_of_modes[j]
+        low, high = np.maximum(least, left * (j == n - 1)), np.minimum(most, left)
+        # The later modes must be able to supply what is missing of each number: a·mⱼ ≤ b.
+        for q, missing in zip([*numbers, *-numbers], [*values.T, *-values.T]):
+            lowest = min(q[j + 1 :], default=0)
+            a, b = q[j] - lowest, missing - lowest * left
+            if a < 0:
+                low = np.maximum(low, -(b // -a))
+            else:
+                high = np.minimum(high, b // a) if a else np.where(b < 0, -1, high)
+        ways = np.maximum(high - low + 1, 0)
+        if ways.sum() > min(limits.DIMENSION, limits.BYTES / (32 * n)):
+            fock.check_dimension(n, particles, 32 * n, "Even the part in use of the basis")
+        parents = np.repeat(np.arange(len(ways)), ways)
+        m = (high + np.cumsum(ways) - ways)[parents] - np.arange(len(parents))
+        states, left = np.column_stack([states[parents], m]), left[parents] - m
+        values = values[parents] - np.outer(m, numbers[:, j])
+    return states
+
+
+class Window(NamedTuple):
+    """The amplitudes on a `Basis` from its place `first` on. All others are zero."""
+
+    first: int
+    amplitudes: ComplexArray
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.amplitudes)
+
+    def between(self, low: int, high: int) -> ComplexArray:
+        """The amplitudes in a wider range of places."""
+        vector = np.zeros(high - low, complex)
+        vector[self.first - low : self.end - low] = self.amplitudes
+        return vector
+
+    def distance(self, other: "Window") -> float:
+        low, high = min(self.first, other.first), max(self.end, other.end)
+        return float(np.linalg.norm(self.between(low, high) - other.between(low, high)))
+
+
+def window_of(vector: ComplexArray) -> Window:
+    first, last = np.flatnonzero(np.abs(vector) > NEGLIGIBLE)[[0, -1]].tolist()
+    return Window(first, vector[first : last + 1].copy())
+
+
+class Basis:
+    """A list of number states, by sector and then in the order of `fock_basis`."""
+
+    def __init__(self, numbers: IntArray, sectors: IntArray, particles: int) -> None:
+        self.numbers, self.sectors = numbers, sectors
+        self.modes, self.particles, self.is_whole = numbers.shape[1], particles, len(numbers) == 1
+        # With one degree of freedom, a term can only lead to one of the next two states.
+        self.is_banded = len(numbers) == self.modes - 1
+        # A state's key is its occupations as digits. Python's integers serve where they overflow.
+        digits = [-((particles + 1) ** j) for j in range(self.modes - 1)][::-1]
+        self._digits = np.array(
+            [*digits, 0], np.int64 if -digits[0] * particles < 2**62 else object
+        )
+
+    @classmethod
+    def whole(cls, modes: int, particles: int) -> "Basis":
+        return cls(np.ones((1, modes), np.int64), np.array([[particles]]), particles)
+
+    def __len__(self) -> int:
+        return fock.dimension(self.modes, self.particles) if self.is_whole else len(self.states)
+
+    @cached_property
+    def states(self) -> IntArray:
+        if self.is_whole:
+            return fock.fock_basis(self.modes, self.particles)
+        if len(self.numbers) == self.modes:
+            return self.sectors
+        return states_with(self.numbers, self.sectors, self.particles)
+
+    @cached_property
+    def _keys(self) -> tuple[np.ndarray, IntArray]:
+        keys = self.states @ self._digits
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+
+    def find(self, states: IntArray) -> IntArray:
+        """The place of each of the states in the list. Those that it lacks get places after it."""
+        (keys, order), wanted = self._keys, states @ self._digits
+        near = np.searchsorted(keys[:-1], wanted)
+        places, is_missing = order[near], keys[near] != wanted
+        places[is_missing] = len(keys) + np.unique(wanted[is_missing], return_inverse=True)[1]
+        return places
+
+    def matrix(self, A: Operator) -> sparse.csr_array:
+        """A's matrix, with further rows for the states outside the list to which it leads."""
+        if self.is_whole:
+            return A.matrix()
+        terms, size = ladder_terms(A), len(self)
+        remedy = "Use fewer particles or modes."
+        limits.check_memory(size * len(terms) * (64 + 8 * self.modes), "The sparse matrix", remedy)
+        parts = [(self.states[:0], np.empty(0, int), np.empty(0))]
+        for raised, lowered, value in terms:
+            columns, down = fock.lowering(self.states, *lowered)
+            change = np.bincount(raised, None, self.modes) - np.bincount(lowered, None, self.modes)
+            targets = self.states[columns] + change
+            parts.append((targets, columns, value * down * fock.lowering(targets, *raised)[1]))
+        targets, columns, elements = map(np.concatenate, zip(*parts))
+        rows = self.find(targets)
+        shape = max(size, rows.max(initial=0) + 1), size
+        elements = elements if elements.imag.any() else elements.real
+        return sparse.csr_array((elements, (rows, columns)), shape)
+
+    def amplitudes(self, start: Start) -> ComplexArray:
+        if start.given_vector is not None or not all(map(_is_separable, start.parts)):
+            return start.vector()[self.places_in_fock_space]
+        return start.weights @ [_amplitudes(part, self.states) for part in start.parts]
+
+    @cached_property
+    def places_in_fock_space(self) -> IntArray:
+        if self.is_whole:
+            return np.arange(len(self))
+        return Basis.whole(self.modes, self.particles).find(self.states)
+
+
+def sectors_of(start: Start, numbers: IntArray, particles: int) -> IntArray:
+    """The values of the conserved `numbers` at which the start has weight, as (sector, number)."""
+    n = numbers.shape[1]
+
+    def occupied(part: NumberState) -> IntArray:
+        supports = part.orbitals != 0
+        one_state = np.bincount(supports.argmax(axis=1), part.occupations, n).astype(np.int64)
+        if not any(np.ptp(numbers[:, support], axis=1).any() for support in supports):
+            return one_state[None]  # it stands for all, as they share their sector
+        if not _is_separable(part):
+            return fock.fock_basis(n, particles)[np.abs(part.vector()) > NEGLIGIBLE]
+        ranges = np.array([_range(mean) for mean in part.occupations @ np.abs(part.orbitals) ** 2])
+        states = states_with(1 * supports, part.occupations[None], particles, ranges)
+        return states[np.abs(_amplitudes(part, states)) > NEGLIGIBLE]
+
+    if start.given_vector is not None:
+        states = fock.fock_basis(n, particles)[np.abs(start.given_vector) > NEGLIGIBLE]
+    else:
+        states = np.vstack([occupied(part) for part in start.parts])
+    return distinct_rows(states @ numbers.T)
+
+
+def distinct_rows(values: IntArray) -> IntArray:
+    """In descending order, and several times faster than by `np.unique`."""
+    values = values[np.lexsort(-values.T[::-1])]
+    return values[np.append(True, np.diff(values, axis=0).any(axis=1))]
+
+
+def _is_separable(state: NumberState) -> bool:
+    """Whether no two of its orbitals share a mode, as for one condensate or for two species."""
+    return bool(np.count_nonzero(state.orbitals, axis=0).max() == 1)
+
+
+def _amplitudes(state: NumberState, states: IntArray) -> ComplexArray:
+    """Each orbital is a product of Glauber states, one for each mode, at a fixed total."""
+    values = np.ones(len(states), complex)
+    for orbital, count in zip(state.orbitals, state.occupations):
+        support = np.flatnonzero(orbital)
+        values *= (states[:, support].sum(axis=1) == count) / _glauber(count**0.5, count)
+        for j in support:
+            values *= _glauber(count**0.5 * orbital[j], states[:, j])
+    return values
+
+
+def _range(mean: float) -> tuple[int, int]:
+    """The occupations beyond which the amplitudes of a Glauber state are negligible."""
+    reach = 13 * mean**0.5 + 40 * (mean > 0)
+    return max(int(mean - reach), 0), int(mean + reach)
+
+
+def _glauber(alpha: complex, m: IntArray) -> ComplexArray:
+    """⟨m|α⟩ by its recurrence. Logarithms of factorials would add noise, of every energy."""
+    low, high = _range(abs(alpha) ** 2)
+    ratios = alpha / np.sqrt(np.arange(low + 1, high + 1))
+    table = np.cumprod(np.append(np.exp(1j * low * np.angle(alpha)), ratios))
+    return np.pad(table / np.linalg.norm(table), 1).take(m - low + 1, mode="clip")

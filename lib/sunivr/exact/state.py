@@ -1,0 +1,94 @@
+"""The state as amplitudes on a list of number states, of which each time fills only a range."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..model import fock
+from ..model.operators import Operator
+from ..model.starts import Start
+from ..states.base import ALL_TIMES, State
+from ..states.vector import CHUNK, act
+from ..support import limits
+from ..support.checks import ComplexArray, RealArray
+from .sectors import Basis, Window
+
+
+class ListedState(State):
+    """`blocks` holds, for a few times at once, a range of the `basis` and the amplitudes in it."""
+
+    def __init__(self, basis: Basis, windows: Sequence[Window]) -> None:
+        self.basis, self.modes, self.particles = basis, basis.modes, basis.particles
+        self.blocks, count = [], 1 + 2**16 // len(basis)
+        for first in range(0, len(windows), count):
+            some = windows[first : first + count]
+            low, high = min(window.first for window in some), max(window.end for window in some)
+            self.blocks.append((slice(low, high), np.array([w.between(low, high) for w in some])))
+        self.squared_norms = np.hstack([np.vecdot(kets, kets).real for _, kets in self.blocks])
+
+    def means(self, A: Operator) -> ComplexArray:
+        matrix = self.basis.matrix(A).astype(complex)
+        part = lru_cache(1)(lambda low, high: matrix[low:high, low:high])  # ranges often repeat
+        values = [np.vecdot(kets, act(part(r.start, r.stop), kets)) for r, kets in self.blocks]
+        return (np.hstack(values) / self.squared_norms)[:, None]
+
+    def variance(self, A: Operator) -> RealArray:
+        matrix, values = self.basis.matrix(A).astype(complex).tocsc(), []
+        for rows, kets in self.blocks:
+            acted = act(matrix[:, rows], kets)
+            means = np.vecdot(kets, acted[:, rows]) / np.vecdot(kets, kets)
+            acted[:, rows] -= means[:, None] * kets  # or digits would cancel
+            values.append(np.vecdot(acted, acted).real)
+        return (np.hstack(values) / self.squared_norms)[:, None]
+
+    def norm(self) -> RealArray:
+        return np.sqrt(self.squared_norms)[:, None]
+
+    def vectors(self, jackknife: int) -> ComplexArray:
+        n, N, kets = self.modes, self.particles, self._kets()
+        fock.check_dimension(n, N, 48 * len(kets), "amplitudes()")
+        vectors = np.zeros((len(kets), fock.dimension(n, N)), complex)
+        for vector, (rows, ket) in zip(vectors, kets):
+            vector[self.basis.places_in_fock_space[rows]] = ket
+        return vectors
+
+    def overlaps(self, z: ComplexArray, jackknife: int, times: slice = ALL_TIMES) -> ComplexArray:
+        kets = self.blocks if times == ALL_TIMES else [(r, k[None]) for r, k in self._kets()[times]]
+        low, high = min(rows.start for rows, _ in kets), max(rows.stop for rows, _ in kets)
+        states, columns = self.basis.states[low:high], []
+        log_factors = fock.log_factors_of(states)
+        for piece in np.array_split(z, 1 + len(z) * len(states) // CHUNK):
+            bras = fock.amplitudes_in(states, log_factors, piece).T.conj()
+            columns.append(np.vstack([k @ bras[r.start - low : r.stop - low] for r, k in kets]))
+        return np.hstack(columns)
+
+    def distribution(self, mode: int, jackknife: int) -> RealArray:
+        counts, size, kets = self.basis.states[:, mode], self.particles + 1, self._kets()
+        limits.check_memory(24 * size * len(kets), "distribution", "Use fewer times.")
+        return np.array([np.bincount(counts[rows], np.abs(ket) ** 2, size) for rows, ket in kets])
+
+    def overlap_with_start(self, start: Start, jackknife: int) -> ComplexArray:
+        bra = self.basis.amplitudes(start).conj()
+        return np.hstack([kets @ bra[rows] for rows, kets in self.blocks])
+
+    def overlap_with_state(
+        self, other: State, other_jackknife: int, jackknife: int
+    ) -> ComplexArray | None:
+        if not isinstance(other, ListedState):
+            filled = max(kets.shape[1] for _, kets in self.blocks)
+            if 30 * filled < fock.dimension(self.modes, self.particles):
+                return None  # it pays to keep to the list
+            return np.vecdot(other.vectors(other_jackknife), self.vectors(jackknife))
+        # All that this list lacks goes to one spare place.
+        places = np.minimum(self.basis.find(other.basis.states), len(self.basis))
+        bras, kets, products = other._kets(), self._kets(), []
+        for s, t in np.broadcast(np.arange(len(bras)), np.arange(len(kets))):
+            (their_rows, bra), (rows, ket) = bras[s], kets[t]
+            vector = Window(rows.start, ket).between(0, len(self.basis) + 1)
+            products.append(np.vdot(bra, vector[places[their_rows]]))
+        return np.array(products)
+
+    def _kets(self) -> list[tuple[slice, ComplexArray]]:
+        """The range and the amplitudes at each time."""
+        return [(rows, ket) for rows, kets in self.blocks for ket in kets]

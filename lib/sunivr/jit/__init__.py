@@ -1,0 +1,1 @@
+"""Compilation: the SIMD type, the Runge-Kutta tableau and the cache of compiled kernels."""

@@ -1,0 +1,1 @@
+"""Operators, ready-made models, coherent and number states, and starts."""

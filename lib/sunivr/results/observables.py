@@ -1,0 +1,75 @@
+"""Observables as the user writes them, checked against a problem."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import qr
+
+from ..drives.hamiltonian import Driven, Hamiltonian, as_driven, is_term
+from ..model.operators import Operator, has_two_body, is_hermitian, non_hermitian_term
+from ..problem import Problem
+from ..support import checks
+
+Observable = Operator | ArrayLike
+Observables = Observable | Hamiltonian | Sequence[Operator]
+Terms = list[tuple[np.ndarray, Operator]]  # each operator with its factor at every time
+
+
+def is_list(A: Any) -> bool:
+    """Whether it is several observables, and neither one matrix nor one driven Hamiltonian."""
+    if not isinstance(A, list | tuple):
+        return False
+    rest = [B for B in A if not isinstance(B, Operator | Driven)]
+    return len(rest) < len(A) and all(getattr(B, "ndim", 0) == 2 for B in rest)
+
+
+def as_terms(A: Any, problem: Problem, name: str) -> Terms:
+    """An observable, or any Hamiltonian that `evolve` takes, at the problem's distinct times."""
+    ones = np.ones(len(problem.times))
+    if not is_term(A):
+        return [(ones, as_operator(A, problem, name))]
+    driven = as_driven(A, problem.given_times, problem.args)
+    drives = [(f.at(problem.true_times), B) for f, B in driven.drives]
+    return [(ones, as_operator(driven.constant, problem, name)), *drives]
+
+
+def has_real_means(terms: Terms) -> bool:
+    if all(np.isreal(f).all() and is_hermitian(A) for f, A in terms):
+        return True
+    # It is Hermitian at all times if it is at a few whose factors span those of the rest.
+    factors = np.vstack([(f.real, f.imag) for f, _ in terms])
+    spanning = qr(factors, mode="r", pivoting=True)[1][: len(factors)]
+    return all(is_hermitian(sum((f[t] * A for f, A in terms), 0 * terms[0][1])) for t in spanning)
+
+
+def as_operator(A: Any, problem: Problem, name: str) -> Operator:
+    n, N = problem.modes, problem.particles
+    if not isinstance(A, Operator):
+        matrix = checks.complex_array(name, A)
+        if matrix.shape != (n, n):
+            raise ValueError(
+                f"{name} must be an Operator or a {n} × {n} matrix over the modes, "
+                f"got shape {matrix.shape}."
+            )
+        return Operator(N, matrix)
+    if (A.modes, A.particles) != (n, N):
+        raise ValueError(
+            f"{name} is for {A.particles} particles in {A.modes} modes, but the state has "
+            f"{N} particles in {n} modes."
+        )
+    return A
+
+
+def for_variance(A: Any, problem: Problem, name: str) -> Operator:
+    if isinstance(A, Driven):
+        raise TypeError(f"{name} must be constant for a variance. For one time t, pass A(t).")
+    A = as_operator(A, problem, name)
+    if has_two_body(A):
+        raise ValueError(
+            f"{name} must be a one-body operator for a variance, but has two-body terms."
+        )
+    if term := non_hermitian_term(A):
+        raise ValueError(f"{name} must be Hermitian for a variance: {term}.")
+    return A

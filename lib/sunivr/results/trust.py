@@ -1,0 +1,135 @@
+"""How far a solution can be trusted, and the warnings that say so."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..automatic import advice
+from ..method import Method, Solution
+from ..problem import Problem
+from ..states.drift import THRESHOLD, Diagnostics, running_maximum
+from ..support.checks import AccuracyWarning, RealArray, warn
+
+RESOLVED = 0.1  # the relative uncertainty beyond which a variance or a population is warned of
+PHASE_SHARE = 1 / 3  # of the integrated residual, which is about the relative error of a variance
+CAUSES = {
+    "norm": "the norm leaves 1",
+    "energy": "the energy moves",
+    "spread": "the energy spread changes",
+    "residual": "the phases go astray",
+    "noise": "sampling noise grows",
+}
+
+
+class Trust:
+    """The verdict on a solution. Its arrays are over the problem's distinct times."""
+
+    def __init__(self, problem: Problem, method: Method, solution: Solution) -> None:
+        self.problem, self.method, self.solution = problem, method, solution
+        self.name, self.times = type(method).__name__, problem.true_times
+        self.can_judge = solution.diagnostics is not None or solution.bound is not None
+        # What comes back after nothing was left is only noise.
+        self.masked = running_maximum(solution.state.is_empty(), problem.times)
+
+    def diagnostics(self) -> Diagnostics:
+        if self.solution.bound is not None:
+            raise NotImplementedError("Comoving has no drift, but something better: result.bound.")
+        if self.solution.diagnostics is None:
+            raise NotImplementedError(
+                f"{self.name} conserves what it can by construction, so it has no drift or trusted "
+                "time. HermanKluk() and IVR() have both."
+            )
+        return self.solution.diagnostics
+
+    @cached_property
+    def drift(self) -> RealArray:
+        return np.where(self.masked, np.inf, self.diagnostics().drift(self.problem.times))
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        if self.solution.bound is not None:
+            return self.solution.bound > self.solution.tolerance
+        return self.drift > THRESHOLD
+
+    def ends(self) -> RealArray:
+        """Where the trusted time ends, on each side of the start that has a time beyond it."""
+        if not self.can_judge:
+            return np.empty(0)
+        start, offsets = self.problem.start_time, self.problem.times
+        reach = abs(self.until() - start)
+        return start + reach * np.unique(np.sign(offsets[np.abs(offsets) > reach]))
+
+    def until(self) -> float:
+        elapsed, start = np.abs(self.problem.times), self.problem.start_time
+        trusted = np.flatnonzero(elapsed < elapsed[self.failed].min(initial=np.inf))
+        last = self.times[max(trusted[::-1], key=elapsed.item)] if len(trusted) else start
+        return float(last if start else abs(last))
+
+    def summary(self) -> str:
+        span = f"until t = {self.until():g}" if self.failed.any() else "throughout"
+        if self.solution.bound is not None:
+            return f"trusted {span}; bound reaches {self.solution.bound.max():.2g}"
+        return f"trusted {span}; drift reaches {self.drift.max():.2g}"
+
+    def warn(self) -> None:
+        if self.solution.caution:
+            warn(self.solution.caution, AccuracyWarning)
+        if self.can_judge and self.failed.any():
+            warn(self._complaint(), AccuracyWarning)
+
+    def _complaint(self) -> str:
+        first = self._earliest(self.failed)
+        if self.solution.bound is not None:
+            cause = "it has reached its limits"
+            if self.problem.input_error > self.solution.tolerance / 2:
+                cause = "the rounding of H is too large for so many particles"
+            cause += f", and the bound passes {self.solution.tolerance:g}"
+        else:
+            worst = np.nan_to_num(self.diagnostics().sizes()[:, first]).argmax()
+            cause = f"{CAUSES[Diagnostics._fields[worst]]}, and the drift passes {THRESHOLD}"
+        text = f"{self.name} is not to be trusted after t = {self.until():g}: "
+        text += f"by t = {self.times[first]:g} {cause}."
+        if self.masked.any():
+            empty, surviving = self._earliest(self.masked), self.solution.surviving
+            if surviving is None:
+                text += " It has given up"
+            elif surviving[empty]:
+                text += " Only noise is left"
+            else:
+                text += " Every trajectory has been removed"
+            text += f" by t = {self.times[empty]:g}, so results from there on are masked."
+        return f"{text} {self._advice}"
+
+    def check(self, quantity: str, values: RealArray, uncertainties: RealArray) -> None:
+        """Warn if a positive `quantity` is uncertain while trusted, or ever negative."""
+        problem = self.problem
+        trusted = ~self.failed if self.can_judge else True
+        doubtful = (trusted & (uncertainties > RESOLVED * np.abs(values))) | (values < 0)
+        # A mode that starts empty, or a number that starts sharp, is no cause for alarm.
+        has_collided = problem.schedule.progress(problem.interaction_rates, problem.moments) != 0
+        doubtful &= ~self.masked & ((problem.times != 0) | has_collided)
+        if not doubtful.any():
+            return
+        last = np.argmax(np.where(doubtful, np.abs(problem.times), -1))
+        others = f", as at {doubtful.sum() - 1} earlier times" if doubtful.sum() > 1 else ""
+        fault = f"uncertain by over {RESOLVED:.0%}"
+        if values[last] < 0:
+            fault = "negative, which it cannot be,"
+        value, uncertainty = float(f"{values[last]:.3g}"), float(f"{uncertainties[last]:.2g}")
+        warn(
+            f"{self.name} does not resolve {quantity}: it is {fault} at t = {self.times[last]:g} "
+            f"({value:g} ± {uncertainty:g}){others}. {self._advice}",
+            AccuracyWarning,
+        )
+
+    def phase_error(self) -> RealArray | float:
+        """The relative error that wrong phases may leave in a variance, which no jackknife sees."""
+        diagnostics = self.solution.diagnostics
+        return PHASE_SHARE * diagnostics.residual if diagnostics else 0.0
+
+    def _earliest(self, flags: np.ndarray) -> int:
+        return int(np.argmin(np.where(flags, np.abs(self.problem.times), np.inf)))
+
+    @cached_property
+    def _advice(self) -> str:
+        return advice(self.problem, self.method, was_chosen=self.solution.method is not None)

@@ -1,0 +1,1 @@
+"""The compiled equations of motion and their integrator."""
