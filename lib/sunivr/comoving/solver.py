@@ -19,7 +19,7 @@ from ..states.layers import LayeredState, layers, pair_slots
 from ..support import checks, limits
 from ..support.checks import ComplexArray
 from ..support.parallel import Runner
-from .kernels.steps import Segment, step_state, turn_modes
+from .kernels.steps import Coefficients, step_state, turn_modes
 
 FINEST = 1e-9
 FREE_STATES = 100  # a basis of this size costs no more than the smallest
@@ -149,14 +149,14 @@ class _Run:
         stops = np.split(leg.offsets, np.searchsorted(leg.segments, range(1, len(leg.lengths))))
         for i, (length, rate) in enumerate(zip(leg.lengths.tolist(), self.rates.tolist())):
             h = one_body[splittings.kinds[leg.indices[i]]]
-            segment, self.t = Segment(h, pairs, couplings, leg.envelopes[i], length), 0.0
+            segment, self.t = Coefficients(h, pairs, couplings, leg.envelopes[i], length), 0.0
             for offset in stops[i].tolist():
                 self._advance(segment, rate, offset)
                 yield self.point
             self._advance(segment, rate, length)
             self.point = self.point._replace(frame=rotations[i] @ self.point.frame)
 
-    def _advance(self, segment: Segment, rate: float, stop: float) -> None:
+    def _advance(self, segment: Coefficients, rate: float, stop: float) -> None:
         if stop and not self.point.error:
             self.point = self.point._replace(error=self.problem.input_error)
         while rate and self.t < stop:
@@ -176,7 +176,7 @@ class _Run:
         vector[: len(self.point.vector)] = self.point.vector
         self.point = self.point._replace(vector=vector, levels=L)
 
-    def _try_step(self, segment: Segment, rate: float, stop: float) -> None:
+    def _try_step(self, segment: Coefficients, rate: float, stop: float) -> None:
         """Advance towards `stop`, or else refine whatever would cost more than its share."""
         point, N = self.point, self.problem.particles
         longest = min(self.step, LONGEST_TURN, TURNS_PER_STEP * self.turning_step)

@@ -16,7 +16,7 @@ HERMITIAN = 1e-6  # relative; single-precision input is Hermitian to no better t
 TWO_BODY_AT_MOST = "The library handles one- and two-body terms, and no three-body ones."
 
 # The indices (term, 4), in ascending order, and the values of a symmetrised V with U in it.
-Terms = tuple[IntArray, ComplexArray]
+QuarticTerms = tuple[IntArray, ComplexArray]
 
 
 class Operator:
@@ -230,14 +230,14 @@ def _symmetrised(v: Any, n: int) -> sparse.csr_array:
     return (v + v[:, exchanged]) / 2
 
 
-def _as_terms(v: sparse.sparray, n: int) -> Terms:
+def _as_terms(v: sparse.sparray, n: int) -> QuarticTerms:
     """From V as a matrix that takes (l, m) to (j, k)."""
     v = v.tocoo()
     v.sum_duplicates()  # which sorts them
     return np.column_stack([*np.divmod(v.row, n), *np.divmod(v.col, n)]).astype(np.int64), v.data
 
 
-def _sum_of_terms(n: int, *parts: Terms) -> Terms:
+def _sum_of_terms(n: int, *parts: QuarticTerms) -> QuarticTerms:
     indices, values = map(np.concatenate, zip(*parts))
     codes = np.ravel_multi_index(tuple(indices.T), (n,) * 4)
     _, first, slots = np.unique(codes, return_index=True, return_inverse=True)
@@ -267,7 +267,7 @@ def check_same_space(A: Operator, B: Operator) -> None:
         )
 
 
-def quartic_terms(operator: Operator) -> Terms:
+def quartic_terms(operator: Operator) -> QuarticTerms:
     return operator._terms
 
 

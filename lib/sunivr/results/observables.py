@@ -14,7 +14,7 @@ from ..support import checks
 
 Observable = Operator | ArrayLike
 Observables = Observable | Hamiltonian | Sequence[Operator]
-Terms = list[tuple[np.ndarray, Operator]]  # each operator with its factor at every time
+TimedOperators = list[tuple[np.ndarray, Operator]]  # each operator with its factor at every time
 
 
 def is_list(A: Any) -> bool:
@@ -25,7 +25,7 @@ def is_list(A: Any) -> bool:
     return len(rest) < len(A) and all(getattr(B, "ndim", 0) == 2 for B in rest)
 
 
-def as_terms(A: Any, problem: Problem, name: str) -> Terms:
+def as_terms(A: Any, problem: Problem, name: str) -> TimedOperators:
     """An observable, or any Hamiltonian that `evolve` takes, at the problem's distinct times."""
     ones = np.ones(len(problem.times))
     if not is_term(A):
@@ -35,7 +35,7 @@ def as_terms(A: Any, problem: Problem, name: str) -> Terms:
     return [(ones, as_operator(driven.constant, problem, name)), *drives]
 
 
-def has_real_means(terms: Terms) -> bool:
+def has_real_means(terms: TimedOperators) -> bool:
     if all(np.isreal(f).all() and is_hermitian(A) for f, A in terms):
         return True
     # It is Hermitian at all times if it is at a few whose factors span those of the rest.

@@ -24,7 +24,7 @@ from ..support.masked import filled, masked
 from .observables import (
     Observable,
     Observables,
-    Terms,
+    TimedOperators,
     as_terms,
     for_variance,
     has_real_means,
@@ -278,14 +278,14 @@ class Result:
         view._reading = reading
         return view
 
-    def _read_each(self, A: Any, read: Callable[[Terms], NDArray[Any]]) -> NDArray[Any]:
+    def _read_each(self, A: Any, read: Callable[[TimedOperators], NDArray[Any]]) -> NDArray[Any]:
         """`read` of one observable, or of each in a list as columns."""
         if is_list(A):
             columns = [read(as_terms(B, self._problem, "Each of A")) for B in A]
             return self._at_given_times(np.column_stack(columns))
         return self._at_given_times(read(as_terms(A, self._problem, "A")))
 
-    def _mean(self, terms: Terms) -> NDArray[Any]:
+    def _mean(self, terms: TimedOperators) -> NDArray[Any]:
         means = self._reading.all_means(terms)
         is_checked = self._should_check() and means.shape[1] > 1 and len(terms) == 1
         if is_checked and is_positive(terms[0][1]):
@@ -293,7 +293,7 @@ class Result:
         means = means[:, self._reading.jackknife]
         return means.real if has_real_means(terms) else means
 
-    def _error(self, terms: Terms) -> RealArray:
+    def _error(self, terms: TimedOperators) -> RealArray:
         if self._solution.scrambles == 0:
             return np.zeros(len(self._problem.times))
         return sampling_error(self._reading.all_means(terms))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..method import Solution
 from ..states.base import divide
-from ..states.cloud import Cloud, Moments, shared_pair_sums
+from ..states.cloud import Cloud, PairSums, shared_pair_sums
 from ..states.drift import THRESHOLD, running_maximum
 from ..states.vector import expand
 from ..support.checks import ComplexArray, IntArray, RealArray
@@ -151,7 +151,7 @@ def _drifts(summation: Summation, terms: Terms, cutoffs: RealArray, cap: float) 
     pairs = shared_pair_sums(conserved.H, clouds, False, runner)
     pairs = pairs.reshape(len(pairs), count, scrambles, count, scrambles, -1)
     pairs = np.einsum("tlglhk->tlghk", pairs.cumsum(axis=1).cumsum(axis=3))
-    return conserved.of_pairs(Moments.of(pairs, conserved.H.modes)).drift()
+    return conserved.of_pairs(PairSums.of(pairs, conserved.H.modes)).drift()
 
 
 def _share_at_edge(vectors: ComplexArray) -> RealArray:

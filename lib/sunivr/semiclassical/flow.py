@@ -16,7 +16,7 @@ from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner, stop_flag
 from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, ZBAR, Model
-from .kernels.integrator import Control, Course, integrate
+from .kernels.integrator import Course, StepControl, integrate
 
 PHASE_TOLERANCE = 1e-4  # N times the error allowed in one step, since the phase multiplies it by N
 TANGENT_TOLERANCE = 1e-5  # the tangent vectors only enter the prefactor
@@ -92,7 +92,7 @@ class Flow:
         step, lengths = 4 * tolerance**0.2, problem.schedule.lengths
         limits.check_steps(problem.total(np.ceil(problem.splittings.rates * lengths / step)))
         least = step * (1e-8 if precise or real else RUNAWAY)
-        self.control = Control(tolerance, tangent_tolerance, step / 4, least, np.inf)
+        self.control = StepControl(tolerance, tangent_tolerance, step / 4, least, np.inf)
         ends, splittings = problem.schedule.ends(), problem.splittings
         self.rotations = splittings.rotations(ends if splittings.parts.any() else ends[:0])
 

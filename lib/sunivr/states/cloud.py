@@ -151,7 +151,7 @@ def _short_cut(A: Operator, cloud: Cloud, precise: bool) -> ComplexArray | None:
     return np.dstack([one.reshape(count, count, -1), two])
 
 
-class Moments(NamedTuple):
+class PairSums(NamedTuple):
     """Pair sums over the whole ensemble and then without each scramble; leading axes are free."""
 
     squared_norms: RealArray  # (..., jackknife)
@@ -160,7 +160,7 @@ class Moments(NamedTuple):
     plain: RealArray  # (..., jackknife): the squared norm with the sampling noise left in
 
     @classmethod
-    def of(cls, sums: ComplexArray, modes: int) -> "Moments":
+    def of(cls, sums: ComplexArray, modes: int) -> "PairSums":
         """From `pair_sums` between scrambles, shape (..., scramble, scramble, n² + 1)."""
         count, norms = sums.shape[-2], sums[..., : -1 : modes + 1].real.sum(axis=-1)
         plain = np.einsum("rgh,...gh->...r", pair_weights(count, unbiased=False), norms)
@@ -200,8 +200,8 @@ class CloudState(CoherentSum):
         self.clouds, self.particles, self.runner = clouds, H.particles, runner
         self.moments = self._moments(H, runner, precise=False)
 
-    def _moments(self, A: Operator, runner: Runner, precise: bool = True) -> Moments:
-        return Moments.of(shared_pair_sums(A, self.clouds, precise, runner), self.modes)
+    def _moments(self, A: Operator, runner: Runner, precise: bool = True) -> PairSums:
+        return PairSums.of(shared_pair_sums(A, self.clouds, precise, runner), self.modes)
 
     def means(self, A: Operator) -> ComplexArray:
         if not has_two_body(A):

@@ -11,7 +11,7 @@ from ..problem import Problem
 from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from .base import divide
-from .cloud import Moments
+from .cloud import PairSums
 from .vector import act, energy_moments, products
 
 THRESHOLD = 0.1  # the drift up to which a state is trusted
@@ -75,7 +75,7 @@ class Conserved:
         widening = np.hypot(spread, self.floor) / self.scale - 1
         return self._of_means(norm, energy)._replace(spread=widening)
 
-    def of_pairs(self, moments: Moments) -> Diagnostics:
+    def of_pairs(self, moments: PairSums) -> Diagnostics:
         """Without a vector the spread is too costly.
 
         Noise spoils the vector long before it spoils a mean. So it counts in full where the vector

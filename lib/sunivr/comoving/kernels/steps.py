@@ -11,7 +11,7 @@ from ...jit.tableau import ERROR, NODES, STAGES, WEIGHTS
 BLOCK = 64  # states whose pairs are multiplied together, in the first-level cache
 
 
-class Segment(NamedTuple):
+class Coefficients(NamedTuple):
     """The Hamiltonian of one segment, as polynomial envelopes times operators."""
 
     one_body: Value  # (envelope, n, n)
@@ -22,7 +22,7 @@ class Segment(NamedTuple):
 
 
 @subroutine
-def _fields(U: Value, t: float, segment: Segment, room: Value) -> float:
+def _fields(U: Value, t: float, segment: Coefficients, room: Value) -> float:
     """Fill `room` with h, W and (A + QAQ)U at time t, and return the collision energy e."""
     h, W, A, pull = room
     n, x = len(U), 2 * t / segment.length - 1
@@ -63,7 +63,9 @@ def _fields(U: Value, t: float, segment: Segment, room: Value) -> float:
 
 
 @subroutine
-def _frame_step(U: Value, t: float, dt: float, segment: Segment, room: Value, work: Value) -> Value:
+def _frame_step(
+    U: Value, t: float, dt: float, segment: Coefficients, room: Value, work: Value
+) -> Value:
     """Advance U under i dU/dt = (h + A + QAQ)U. Returns ∫e dt and the error of both."""
     n, h, pull, trial = len(U), room[0], room[3], work[STAGES]
     phase = phase_error = error = 0.0
@@ -90,7 +92,7 @@ def _frame_step(U: Value, t: float, dt: float, segment: Segment, room: Value, wo
 
 @Kernel
 def turn_modes(
-    frame: Value, t: float, dt: float, longest: float, segment: Segment, slots: Value
+    frame: Value, t: float, dt: float, longest: float, segment: Coefficients, slots: Value
 ) -> Value:
     """Carry the modes through one step, in parts no longer than `longest`.
 

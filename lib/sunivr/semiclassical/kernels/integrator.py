@@ -17,7 +17,7 @@ from .equations import ZBAR, derivative, determinant, growth_rate, mix, rotate
 LATER = 1e308
 
 
-class Control(NamedTuple):
+class StepControl(NamedTuple):
     tolerance: float  # of one step
     tangent_tolerance: float
     first_angle: float  # of the first step, in radians of a segment's fastest motion
