@@ -18,6 +18,7 @@ CAUSES = {
     "spread": "the energy spread changes",
     "residual": "the phases go astray",
     "noise": "sampling noise grows",
+    "rounding": "double precision no longer holds the phases",
 }
 
 

@@ -18,7 +18,7 @@ from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
 from .cutoff import KEPT_BYTES, WEIGHT_BOUNDS, automatic, weight_cap
 from .flow import Flow, Paths
-from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, TRACE, ZBAR
+from .kernels.equations import ZBAR, propagator_phase
 from .sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
 from .summation import Summation
 from .terms import Filter, Terms
@@ -45,8 +45,7 @@ def _weights(values: ComplexArray, log_start: ComplexArray, N: float, n: int) ->
             length2 = 0.0
             for j in range(ZBAR, ZBAR + n):
                 length2 += y[j].real ** 2 + y[j].imag ** 2
-            # K = (D/|z̄|)^N e^(iφ) Δ^(−½) is the semiclassical propagator of eq. (5).
-            phi = (N - 1) * y[INTERACTION] + y[TRACE] - (N + n / 2) * y[CHEMICAL_POTENTIAL]
+            phi = propagator_phase(y, n, N)
             measure_times_K = np.exp(log_start[a] - N / 2 * np.log(length2) + 1j * phi) / root
             weights[t, a] = jacobian(root, length2, n) * measure_times_K
     return weights

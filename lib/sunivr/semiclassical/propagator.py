@@ -14,7 +14,7 @@ from ..support import checks, limits
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
 from .flow import Flow, Paths
-from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, TRACE, ZBAR
+from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, TRACE, ZBAR, propagator_phase
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> 
     action += problem.phase[problem.order]
     correction = trace - interaction - n / 2 * mu + 1j * n / 4 * (log_zbar - log_z)
     log_norms = N / 2 * np.log((1 + np.vecdot(wbar_t, wbar_t).real) * (1 + np.vdot(w, w).real))
-    exponent = 1j * (action + correction) - log_norms + n / 4 * (log_zbar - log_z)
+    phase = propagator_phase(values, n, N) + problem.phase[problem.order]
+    exponent = 1j * phase + N * (np.log(1 + wbar @ w) - log_zbar) - log_norms
     det_m22 = root**2 * np.exp(-n * log_zbar)
     propagator = np.exp(exponent) / root
     return Trajectory(

@@ -26,9 +26,10 @@ class Diagnostics(NamedTuple):
     spread: RealArray | float = 0.0  # the relative change of that spread
     residual: RealArray | float = 0.0  # the integral of its length, an angle
     noise: RealArray | float = 0.0  # its share of the state
+    rounding: RealArray | float = 0.0  # how far it may have moved the state, an angle
 
     def sizes(self) -> RealArray:
-        """Each of them on the scale of the drift, shape (5, time)."""
+        """Each of them on the scale of the drift, shape (symptom, time)."""
         allowed_angle = 0.8 if np.ndim(self.energy) else 0.6  # less if no energy is watched
         residual = THRESHOLD / allowed_angle * self.residual
         noise = 2 * np.maximum(self.noise, 0)  # which is lost from the fidelity outright

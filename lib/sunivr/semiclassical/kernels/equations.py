@@ -1,10 +1,12 @@
-"""The chart-free equations of motion, as derived on the book's page "How the numerics work".
+"""The paper's eqs. (6) and (13) without a chart, as derived in "How the numerics work".
 
 A state `y` is a flat array: three running integrals, then z̄ and z, then δz̄ and δz for each
 tangent vector. Each entry holds one number per trajectory.
 """
 
 from typing import NamedTuple
+
+from numba.extending import register_jitable
 
 from ...jit.kernel import LANES, helper, subroutine
 from ...jit.lanes import Value, abs2, conj, fill, imag, real, times_i, where
@@ -28,7 +30,7 @@ class Model(NamedTuple):
 def derivative(
     y: Value, dy: Value, model: Value, h: Value, couplings: Value, fields: Value
 ) -> None:
-    """Write dy/dt into `dy`. `fields` is room for three n × n matrices."""
+    """Write dy/dt, eqs. (6) and (13), into `dy`. `fields` is room for three n × n matrices."""
     n, indices, dense = len(model.modes), model.indices, model.dense
     z, zero = ZBAR + n, fill(0j, LANES)
 
@@ -122,6 +124,7 @@ def rotate(y: Value, rotation: Value, n: int, room: Value) -> None:
 def determinant(y: Value, dy: Value, matrix: Value, n: int, columns: int) -> Value:
     """Δ = det[z̄, δz̄₁, …], and d ln Δ/dt if `columns` is 2n rather than n.
 
+    Δ stands for det M₂₂ of eq. (12).
     Gauss-Jordan elimination on [M | dM/dt], with each lane choosing its own pivots.
     """
     det, slope = fill(1 + 0j, LANES), fill(0j, LANES)
@@ -152,8 +155,13 @@ def determinant(y: Value, dy: Value, matrix: Value, n: int, columns: int) -> Val
     return det, slope
 
 
+@register_jitable(forceinline=True)
+def propagator_phase(y: Value, n: int, N: float) -> Value:
+    """The φ in eq. (5), K = (D/|z̄|)^N e^(iφ) Δ^(−½): S + I of (9) and (10), less the end terms."""
+    return (N - 1) * y[INTERACTION] + y[TRACE] - (N + n / 2) * y[CHEMICAL_POTENTIAL]
+
+
 @helper
 def growth_rate(dy: Value, slope: Value, n: int, N: float) -> Value:
-    """d/dt ln|K|², which the paper's filter compares with λ. `slope` is d ln Δ/dt."""
-    phase = (N - 1) * dy[INTERACTION] + dy[TRACE] - (N + n / 2) * dy[CHEMICAL_POTENTIAL]
-    return -2 * imag(phase) - real(slope)
+    """d/dt ln|K|², which the filter of eq. (22) compares with λ. `slope` is d ln Δ/dt."""
+    return -2 * imag(propagator_phase(dy, n, N)) - real(slope)
