@@ -26,10 +26,21 @@ parts:
       - file: book/reference/recipe
       - file: book/reference/prefactor
       - file: book/reference/glossary
-      - file: book/reference/api
-      - file: book/reference/conventions
-      - file: book/reference/numerics
-      - file: book/reference/trust
-      - file: book/reference/performance
       - file: book/reference/paper
       - file: book/reference/bibliography
+  - caption: The library's manual
+    chapters:
+      - file: book/reference/api
+      - file: book/reference/conventions
+      - file: book/reference/drives
+      - file: book/reference/errors
+      - file: book/reference/trust
+      - file: book/reference/machines
+      - file: book/reference/performance
+  - caption: Inside the library
+    chapters:
+      - file: book/reference/numerics
+      - file: book/reference/sums
+      - file: book/reference/exact
+      - file: book/reference/comoving
+      - file: book/reference/live_figure

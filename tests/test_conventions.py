@@ -1,13 +1,17 @@
-"""The examples of the sharp edges print what the page says."""
+"""The examples of the reference pages print what the pages say."""
 
 import doctest
 from pathlib import Path
 
-PAGE = Path(__file__).parents[1] / "book" / "reference" / "conventions.md"
+import pytest
+
+REFERENCE = Path(__file__).parents[1] / "book" / "reference"
+PAGES = {page.name: page.read_text(encoding="utf-8") for page in sorted(REFERENCE.glob("*.md"))}
 
 
-def test_the_examples_run_as_shown():
-    text = PAGE.read_text(encoding="utf-8").replace("```", "\n")  # a blank line ends an output
-    examples = doctest.DocTestParser().get_doctest(text, {}, PAGE.name, str(PAGE), 0)
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if "```pycon" in text])
+def test_the_examples_run_as_shown(name):
+    text = PAGES[name].replace("```", "\n")  # a blank line ends an output
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, str(REFERENCE / name), 0)
     outcome = doctest.DocTestRunner().run(examples)
     assert outcome.attempted and not outcome.failed

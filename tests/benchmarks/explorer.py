@@ -1,4 +1,4 @@
-"""Time the live figure in Chromium, and print the figures that numerics.md quotes.
+"""Time the live figure in Chromium.
 
 Run it on a quiet machine, with `PYTHONPATH=tests python -m benchmarks.explorer`.
 """

@@ -39,7 +39,7 @@ class Comoving(Method):
 
     It keeps the number states with at most L particles outside the condensate's mode, and raises L
     as the state spreads, so that `result.bound` stays within `tolerance`. It has no noise, and its
-    cost does not depend on N. The start must be coherent.
+    cost hardly depends on N. The start must be coherent.
 
     L grows up to 2,000, or up to 100,000 states; less with over eight modes or very many times.
     After that the bound grows instead. Once it passes ten times the tolerance, or 1, the run ends
