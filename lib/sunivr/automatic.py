@@ -15,7 +15,6 @@ from .semiclassical.herman_kluk import HermanKluk
 from .semiclassical.ivr import IVR
 from .semiclassical.kernels.equations import ZBAR
 from .semiclassical.wigner import TruncatedWigner
-from .states.drift import THRESHOLD
 from .support.parallel import Runner
 
 CHEAP, AFFORDABLE = 30, 120  # seconds of Exact, as estimated from the size of the problem
@@ -43,7 +42,7 @@ class Automatic(Method):
         for method, reason in _candidates(problem, seconds):
             with suppress(ValueError):  # past its limits
                 solution = method._solve(problem, runner)
-                if _lasts(solution, problem):
+                if solution.lasts(problem.times):
                     return replace(solution, method=method, reason=reason)
 
         # Only these two can take a start that TruncatedWigner cannot.
@@ -68,13 +67,6 @@ def _candidates(problem: Problem, seconds: float) -> Iterator[tuple[Method, str]
         yield Exact(), "the exact solution is affordable, and Comoving() cannot follow the state"
     if len(problem.start.parts) == 1:
         yield HermanKluk(), "Exact() is too costly, and Comoving() cannot follow the state"
-
-
-def _lasts(solution: Solution, problem: Problem) -> bool:
-    if solution.bound is not None:
-        return bool(solution.bound.max() <= solution.tolerance)
-    diagnostics = solution.diagnostics
-    return diagnostics is not None and diagnostics.drift(problem.times).max() <= THRESHOLD
 
 
 def _comoving_may_last(problem: Problem) -> bool:

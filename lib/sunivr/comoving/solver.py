@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..drives.schedule import Leg
-from ..method import Method, Solution
+from ..method import Method, Solution, Tally
 from ..model import fock
 from ..model.operators import pair_form
 from ..model.simplify import common_terms
@@ -17,7 +17,7 @@ from ..problem import Problem
 from ..states.base import State
 from ..states.layers import LayeredState, layers, pair_slots
 from ..support import checks, limits
-from ..support.checks import ComplexArray
+from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
 from .kernels.steps import Coefficients, step_state, turn_modes
 
@@ -85,9 +85,24 @@ class Comoving(Method):
         errors = np.array([point.error for point in points])
         bound = np.where(errors < 1, 2 * np.sin(np.arcsin(np.minimum(errors, 1)) / 2), 2)
         finer = partial(_finer, self.tolerance, problem, runner.local())
-        return Solution(
-            state, trajectories=1, alternatives=finer, bound=bound, tolerance=self.tolerance
-        )
+        judge = _Bound(bound, self.tolerance, problem.input_error)
+        return Solution(state, judge, Tally(started=1), alternatives=finer)
+
+
+@dataclass(frozen=True)
+class _Bound:
+    distances: RealArray
+    limit: float
+    input_error: float
+    measure = "bound"
+
+    def errors(self, times: RealArray) -> RealArray:
+        return self.distances
+
+    def cause(self, time: int) -> str:
+        if self.input_error > self.limit / 2:
+            return "the rounding of H is too large for so many particles"
+        return "it has reached its limits"
 
 
 def _finer(tolerance: float, problem: Problem, runner: Runner) -> list[State]:

@@ -16,7 +16,6 @@ from ..model.properties import is_positive
 from ..model.starts import AnyStart, as_start
 from ..problem import Problem
 from ..states.base import State, divide
-from ..states.layers import LayeredState
 from ..states.reading import Reading, estimate, least_eigenvalue, sampling_error
 from ..support import checks, limits
 from ..support.checks import ComplexArray, RealArray
@@ -53,11 +52,10 @@ class Result:
         self.times, self.method = problem.given_times.copy(), solution.method or method
         self._trust = Trust(problem, self.method, solution)
         self._reading = Reading(solution.state)  # `estimate` makes copies with other readings
-        self.trajectories, self.lost = solution.trajectories, solution.lost
-        self.cutoff, self.weight_bound = solution.cutoff, solution.weight_bound
-        surviving = (
-            np.ones(len(problem.times)) if solution.surviving is None else solution.surviving
-        )
+        self._tally = tally = solution.tally
+        self.trajectories, self.lost = tally.started, tally.lost
+        self.cutoff, self.weight_bound = tally.cutoff, tally.weight_bound
+        surviving = np.ones(len(problem.times)) if tally.surviving is None else tally.surviving
         self.surviving = surviving[problem.order]
 
     def expect(self, A: Observables) -> NDArray[Any]:
@@ -190,8 +188,6 @@ class Result:
         values = self._problem.restore(
             self._reading.state.overlaps(states, self._reading.jackknife)
         )
-        if self._solution.bound is not None:  # where it has given up, its zeros mean nothing
-            values[self._trust.masked[self._problem.order]] = np.nan
         return masked(values.reshape(len(self.times), *z.shape[:-1]))
 
     def husimi(self, z: ArrayLike) -> RealArray:
@@ -212,7 +208,7 @@ class Result:
 
         The sampling noise is added to it. Exact evolution has none. It is a heuristic, not a bound.
         """
-        return self._trust.drift[self._problem.order]
+        return self._trust.measured("drift")
 
     @property
     def bound(self) -> RealArray:
@@ -220,11 +216,7 @@ class Result:
 
         It is rigorous for the truncation of the basis, and conservative for the time steps.
         """
-        if self._solution.bound is None:
-            raise NotImplementedError(
-                f"{self._trust.name} has no bound on its error. Comoving() has one."
-            )
-        return self._solution.bound[self._problem.order]
+        return self._trust.measured("bound")
 
     @property
     def trusted_until(self) -> float:
@@ -241,7 +233,7 @@ class Result:
             f"{self._trust.name}: {problem.particles:,} particles in {problem.modes} "
             f"modes, {len(self.times)} times from {self.times.min():g} to {self.times.max():g}"
         ]
-        if solution.scrambles:
+        if self._tally.scrambles:
             lines.append(
                 f"{self.trajectories:,} trajectories, {self.surviving.min():.0%} surviving"
             )
@@ -251,8 +243,8 @@ class Result:
             lines[-1] += f"; cutoff {self.cutoff:.3g}"
             if self.weight_bound != np.inf:
                 lines[-1] += f", weight bound {self.weight_bound:g}"
-        if isinstance(state := solution.state, LayeredState):
-            lines.append(f"{state.levels} layers, {state.amplitudes.shape[1]:,} states")
+        if size := solution.state.size():
+            lines.append(size)
         if len(lines) > 1 and self._trust.can_judge:
             lines.append(self._trust.summary())
         if solution.reason:
@@ -265,7 +257,7 @@ class Result:
 
     def _resampled(self) -> list["Result"]:
         """Copies that warn of nothing: the whole, and then one with each scramble left out."""
-        whole, count = Reading(self._reading.state, 0, {}), self._solution.scrambles
+        whole, count = Reading(self._reading.state, 0, {}), self._tally.scrambles
         jackknives = range(count + 1 if count > 1 else 1)
         return [self._view(whole._replace(jackknife=jackknife)) for jackknife in jackknives]
 
@@ -294,7 +286,7 @@ class Result:
         return means.real if has_real_means(terms) else means
 
     def _error(self, terms: TimedOperators) -> RealArray:
-        if self._solution.scrambles == 0:
+        if self._tally.scrambles == 0:
             return np.zeros(len(self._problem.times))
         return sampling_error(self._reading.all_means(terms))
 
@@ -314,10 +306,10 @@ class Result:
 
     def _should_check(self) -> bool:
         """Whether this is sampled, and is not one of the copies that `estimate` reads."""
-        return self._reading.memory is None and self._solution.scrambles > 0
+        return self._reading.memory is None and self._tally.scrambles > 0
 
     def _require_scrambles(self) -> None:
-        if self._solution.scrambles == 1:
+        if self._tally.scrambles == 1:
             raise NotImplementedError(
                 "A Grid or a single point has no error bar. Use Sobol(count) with count ≥ 2."
             )

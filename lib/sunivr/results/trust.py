@@ -5,21 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from ..automatic import advice
-from ..method import Method, Solution
+from ..method import Judge, Method, Solution
 from ..problem import Problem
-from ..states.drift import THRESHOLD, Diagnostics, running_maximum
+from ..states.drift import Diagnostics, running_maximum
 from ..support.checks import AccuracyWarning, RealArray, warn
 
 RESOLVED = 0.1  # the relative uncertainty beyond which a variance or a population is warned of
 PHASE_SHARE = 1 / 3  # of the integrated residual, which is about the relative error of a variance
-CAUSES = {
-    "norm": "the norm leaves 1",
-    "energy": "the energy moves",
-    "spread": "the energy spread changes",
-    "residual": "the phases go astray",
-    "noise": "sampling noise grows",
-    "rounding": "double precision no longer holds the phases",
-}
 
 
 class Trust:
@@ -28,29 +20,34 @@ class Trust:
     def __init__(self, problem: Problem, method: Method, solution: Solution) -> None:
         self.problem, self.method, self.solution = problem, method, solution
         self.name, self.times = type(method).__name__, problem.true_times
-        self.can_judge = solution.diagnostics is not None or solution.bound is not None
+        self.can_judge = solution.judge is not None
         # What comes back after nothing was left is only noise.
         self.masked = running_maximum(solution.state.is_empty(), problem.times)
 
-    def diagnostics(self) -> Diagnostics:
-        if self.solution.bound is not None:
-            raise NotImplementedError("Comoving has no drift, but something better: result.bound.")
-        if self.solution.diagnostics is None:
+    @property
+    def judge(self) -> Judge:
+        if self.solution.judge is None:
             raise NotImplementedError(
                 f"{self.name} conserves what it can by construction, so it has no drift or trusted "
                 "time. HermanKluk() and IVR() have both."
             )
-        return self.solution.diagnostics
+        return self.solution.judge
+
+    def measured(self, measure: str) -> RealArray:
+        """The "drift" or the "bound" at the given times, if that is what the method measures."""
+        if measure == "bound" and not (self.can_judge and self.judge.measure == measure):
+            raise NotImplementedError(f"{self.name} has no bound on its error. Comoving() has one.")
+        if self.judge.measure != measure:
+            raise NotImplementedError("Comoving has no drift, but something better: result.bound.")
+        return self.errors[self.problem.order]
 
     @cached_property
-    def drift(self) -> RealArray:
-        return np.where(self.masked, np.inf, self.diagnostics().drift(self.problem.times))
+    def errors(self) -> RealArray:
+        return self.judge.errors(self.problem.times)
 
     @cached_property
     def failed(self) -> np.ndarray:
-        if self.solution.bound is not None:
-            return self.solution.bound > self.solution.tolerance
-        return self.drift > THRESHOLD
+        return self.errors > self.judge.limit
 
     def ends(self) -> RealArray:
         """Where the trusted time ends, on each side of the start that has a time beyond it."""
@@ -68,9 +65,7 @@ class Trust:
 
     def summary(self) -> str:
         span = f"until t = {self.until():g}" if self.failed.any() else "throughout"
-        if self.solution.bound is not None:
-            return f"trusted {span}; bound reaches {self.solution.bound.max():.2g}"
-        return f"trusted {span}; drift reaches {self.drift.max():.2g}"
+        return f"trusted {span}; {self.judge.measure} reaches {self.errors.max():.2g}"
 
     def warn(self) -> None:
         if self.solution.caution:
@@ -79,19 +74,12 @@ class Trust:
             warn(self._complaint(), AccuracyWarning)
 
     def _complaint(self) -> str:
-        first = self._earliest(self.failed)
-        if self.solution.bound is not None:
-            cause = "it has reached its limits"
-            if self.problem.input_error > self.solution.tolerance / 2:
-                cause = "the rounding of H is too large for so many particles"
-            cause += f", and the bound passes {self.solution.tolerance:g}"
-        else:
-            worst = np.nan_to_num(self.diagnostics().sizes()[:, first]).argmax()
-            cause = f"{CAUSES[Diagnostics._fields[worst]]}, and the drift passes {THRESHOLD}"
+        first, judge = self._earliest(self.failed), self.judge
+        cause = f"{judge.cause(first)}, and the {judge.measure} passes {judge.limit:g}"
         text = f"{self.name} is not to be trusted after t = {self.until():g}: "
         text += f"by t = {self.times[first]:g} {cause}."
         if self.masked.any():
-            empty, surviving = self._earliest(self.masked), self.solution.surviving
+            empty, surviving = self._earliest(self.masked), self.solution.tally.surviving
             if surviving is None:
                 text += " It has given up"
             elif surviving[empty]:
@@ -125,8 +113,8 @@ class Trust:
 
     def phase_error(self) -> RealArray | float:
         """The relative error that wrong phases may leave in a variance, which no jackknife sees."""
-        diagnostics = self.solution.diagnostics
-        return PHASE_SHARE * diagnostics.residual if diagnostics else 0.0
+        judge = self.solution.judge
+        return PHASE_SHARE * judge.residual if isinstance(judge, Diagnostics) else 0.0
 
     def _earliest(self, flags: np.ndarray) -> int:
         return int(np.argmin(np.where(flags, np.abs(self.problem.times), np.inf)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..method import Method, Solution
+from ..method import Method, Solution, Tally
 from ..model.coherent import overlap
 from ..model.fock import coherent_amplitudes
 from ..model.operators import Operator
@@ -27,7 +27,9 @@ class Classical(Method):
         path = flow.follow_one(start.conj(), start, problem.moments, np.empty(0, complex))
         z = problem.splittings.precess(path.states(), problem.moments)[:, :, 0].T
         action = problem.particles * path.real_phase()[:, 0]
-        return Solution(_Coherent(z, np.exp(1j * action), problem.particles), trajectories=1)
+        return Solution(
+            _Coherent(z, np.exp(1j * action), problem.particles), tally=Tally(started=1)
+        )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from ..method import Solution
 from ..states.base import divide
 from ..states.cloud import Cloud, PairSums, shared_pair_sums
-from ..states.drift import THRESHOLD, running_maximum
+from ..states.drift import THRESHOLD, Diagnostics, running_maximum
 from ..states.vector import expand
 from ..support.checks import ComplexArray, IntArray, RealArray
 from . import sampling
@@ -51,8 +51,8 @@ def automatic(summation: Summation, bounds: Sequence[float]) -> tuple[Solution, 
     checkpoints = _some(np.union1d(summation.rows, search.probes[:, 1]), count)
     choices, expected = search.choose(checkpoints)
     solution = solve(choices)[0]
-    assert solution.diagnostics is not None
-    failed = summation.rows[solution.diagnostics._replace(residual=0.0).drift() > THRESHOLD]
+    assert isinstance(solution.judge, Diagnostics)
+    failed = summation.rows[solution.judge._replace(residual=0.0).drift() > THRESHOLD]
     missed = np.setdiff1d(failed[expected[failed] <= THRESHOLD], checkpoints)
     if len(missed):
         return solve(search.choose(np.union1d(checkpoints, _some(missed, count)))[0])

@@ -12,7 +12,6 @@ from ..jit.kernel import Kernel
 from ..method import Method, Solution
 from ..problem import Problem
 from ..states.base import State
-from ..states.drift import THRESHOLD
 from ..support import checks
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
@@ -105,18 +104,16 @@ def filtered(method: IVR, summation: Summation) -> Solution:
         used_bounds = np.full(len(summation.moments), method.weight_bound or np.inf)
         solution = summation.solve(Filter(cutoffs, used_bounds * cap))
     # Of a filter that changes with time, the one reported is that at the last trusted time.
-    assert solution.diagnostics is not None
-    trusted = solution.diagnostics.drift(times) <= THRESHOLD
+    assert solution.judge is not None
+    trusted = solution.judge.errors(times) <= solution.judge.limit
     last = summation.rows[np.argmax(np.where(trusted, np.abs(times), -np.abs(times)))]
     others = partial(
         _other_filters, summation.flow, method.samples, summation.runner, cutoffs, used_bounds * cap
     )
-    return replace(
-        solution,
-        cutoff=float(cutoffs[last]),
-        weight_bound=float(used_bounds[last]),
-        alternatives=others,
+    tally = solution.tally._replace(
+        cutoff=float(cutoffs[last]), weight_bound=float(used_bounds[last])
     )
+    return replace(solution, tally=tally, alternatives=others)
 
 
 def _other_filters(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..drives.schedule import Moments
-from ..method import Solution
+from ..method import Solution, Tally
 from ..model import fock
 from ..problem import Problem
 from ..states.base import State
@@ -151,7 +151,8 @@ class Summation:
 
     def _solution(self, state: State, diagnostics: Diagnostics, tally: IntArray) -> Solution:
         started, lost, surviving = int(tally[0]), int(tally[1]), tally[2:]
-        return Solution(state, diagnostics, self.scrambles, started, surviving / started, lost)
+        judge = diagnostics._replace(noise=np.where(state.is_empty(), np.inf, diagnostics.noise))
+        return Solution(state, judge, Tally(started, self.scrambles, surviving / started, lost))
 
 
 def _follow(

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..method import Method, Solution
+from ..method import Method, Solution, Tally
 from ..model.operators import Operator, has_two_body, pair_factors
 from ..model.properties import contraction
 from ..model.starts import NumberState
@@ -46,8 +46,8 @@ class TruncatedWigner(Method):
                 "HermanKluk(), IVR() or Exact()."
             )
         state = _WignerSamples(problem, self.samples, runner)
-        scrambles, caution = sampling.scramble_count(self.samples), _caution(problem.start.parts[0])
-        return Solution(state, None, scrambles, self.samples.count, caution=caution)
+        tally = Tally(self.samples.count, sampling.scramble_count(self.samples))
+        return Solution(state, tally=tally, caution=_caution(problem.start.parts[0]))
 
 
 def _caution(start: NumberState) -> str:

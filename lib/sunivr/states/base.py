@@ -72,6 +72,10 @@ class State(ABC):
         """⟨Σ weight × z|state⟩ for unit vectors (mode, term), at the time with this index."""
         return complex(np.vdot(weights, self.overlaps(states.T, jackknife, slice(time, time + 1))))
 
+    def size(self) -> str:
+        """For `print(result)`, if the trajectories do not say it all."""
+        return ""
+
     def is_empty(self) -> np.ndarray:
         """At each time, whether nothing is left that could be normalised."""
         return self.norm()[:, 0] == 0

@@ -16,6 +16,14 @@ from .vector import act, energy_moments, products
 
 THRESHOLD = 0.1  # the drift up to which a state is trusted
 NO_PROBES = np.empty((0, 2), MOMENT)
+CAUSES = {
+    "norm": "the norm leaves 1",
+    "energy": "the energy moves",
+    "spread": "the energy spread changes",
+    "residual": "the phases go astray",
+    "noise": "sampling noise grows",
+    "rounding": "double precision no longer holds the phases",
+}
 
 
 class Diagnostics(NamedTuple):
@@ -28,6 +36,14 @@ class Diagnostics(NamedTuple):
     noise: RealArray | float = 0.0  # its share of the state
     rounding: RealArray | float = 0.0  # how far it may have moved the state, an angle
 
+    @property
+    def measure(self) -> str:
+        return "drift"
+
+    @property
+    def limit(self) -> float:
+        return THRESHOLD
+
     def sizes(self) -> RealArray:
         """Each of them on the scale of the drift, shape (symptom, time)."""
         allowed_angle = 0.8 if np.ndim(self.energy) else 0.6  # less if no energy is watched
@@ -35,13 +51,21 @@ class Diagnostics(NamedTuple):
         noise = 2 * np.maximum(self.noise, 0)  # which is lost from the fidelity outright
         return np.abs(np.broadcast_arrays(*self._replace(residual=residual, noise=noise)))
 
-    def drift(self, times: RealArray | None = None) -> RealArray:
-        """All of them in quadrature, and infinite where nothing is left.
+    def drift(self) -> RealArray:
+        """All of them in quadrature, and infinite where nothing is left."""
+        return _in_quadrature(self.sizes())
 
-        Given the `times`, each counts with its worst so far, since a state does not heal.
-        """
-        sizes = self.sizes() if times is None else running_maximum(self.sizes().T, times).T
-        return np.nan_to_num(np.hypot.reduce(sizes), nan=np.inf, posinf=np.inf)
+    def errors(self, times: RealArray) -> RealArray:
+        """The drift with each symptom at its worst so far, since a state does not heal."""
+        return _in_quadrature(running_maximum(self.sizes().T, times).T)
+
+    def cause(self, time: int) -> str:
+        worst = np.nan_to_num(self.sizes()[:, time]).argmax()
+        return CAUSES[self._fields[worst]]
+
+
+def _in_quadrature(sizes: RealArray) -> RealArray:
+    return np.nan_to_num(np.hypot.reduce(sizes), nan=np.inf, posinf=np.inf)
 
 
 class Conserved:

@@ -96,6 +96,9 @@ class LayeredState(State):
         self.modes, self.particles, self.levels = frames.shape[-1], N, L
         self.squared_norms = np.vecdot(amplitudes, amplitudes).real
 
+    def size(self) -> str:
+        return f"{self.levels} layers, {self.amplitudes.shape[1]:,} states"
+
     def _layers(self) -> Layers:
         return layers(self.modes, self.particles, self.levels)
 
@@ -158,7 +161,9 @@ class LayeredState(State):
             for piece in pieces:
                 bras = fock.amplitudes_in(basis[used], log_factors[used], piece @ frame.conj())
                 values.append(np.vecdot(bras, vector[used]))
-        return np.concatenate(values).reshape(len(self.frames[times]), len(z))
+        overlaps = np.concatenate(values).reshape(len(self.frames[times]), len(z))
+        overlaps[self.is_empty()[times]] = np.nan  # where the run has given up, zero means nothing
+        return overlaps
 
     def overlap_with_sum(
         self, states: ComplexArray, weights: ComplexArray, jackknife: int, time: int
