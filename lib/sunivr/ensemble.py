@@ -10,10 +10,10 @@ from .model.starts import AnyStart
 from .problem import Problem
 from .results.result import Result, judged
 from .semiclassical.flow import Flow
+from .semiclassical.forms import summation_of
 from .semiclassical.ivr import IVR, filtered, follow, integrand, jacobian
 from .semiclassical.kernels.equations import ZBAR
 from .semiclassical.sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
-from .semiclassical.summation import Summation
 from .semiclassical.terms import Filter, Terms
 from .support import checks
 from .support.checks import ComplexArray, RealArray
@@ -52,7 +52,9 @@ class Ensemble:
     ) -> None:
         problem = Problem(H, start, times, start_time, args)
         check_samples(samples)
-        self._summation = summation = Summation(Flow(problem), samples, integrand, Runner(progress))
+        self._summation = summation = summation_of(
+            Flow(problem), samples, integrand, Runner(progress)
+        )
         summation.check_room_for_terms()
         summation.keep(np.inf)
         terms = Terms.join([piece.at(summation.rows) for piece in summation.kept])

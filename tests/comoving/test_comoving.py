@@ -120,7 +120,7 @@ def test_a_million_atoms_follow_a_smooth_drive_within_the_tolerance():
 
 @pytest.mark.parametrize("N", [300, 3000])
 def test_fidelity_through_the_layers_is_that_of_the_amplitudes(N, monkeypatch):
-    monkeypatch.setattr("sunivr.semiclassical.summation.prefers_vector", lambda *_: False)
+    monkeypatch.setattr("sunivr.semiclassical.forms.prefers_vector", lambda *_: False)
     problem = sv.reduced_triple_well(N, -1, -1), [1, 2], [0, 2]
     certified = sv.evolve(*problem, sv.Comoving())
     for method in sv.Classical(), sv.HermanKluk(sv.Sobol(64)):

@@ -9,7 +9,7 @@ import qutip
 
 import sunivr as sv
 from cases import HOP, quietly
-from sunivr.semiclassical import summation
+from sunivr.semiclassical import forms
 from sunivr.states import reading
 from sunivr.support import limits
 from sunivr.support.masked import masked
@@ -26,7 +26,7 @@ def results():
     methods = [sv.Exact(), sv.Comoving(), sv.Classical(), sampled]
     found = [sv.evolve(H, START, TIMES, method) for method in methods]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(summation, "prefers_vector", lambda *_: False)
+        patch.setattr(forms, "prefers_vector", lambda *_: False)
         return [*found, sv.evolve(H, START, TIMES, sampled)]
 
 
@@ -73,7 +73,7 @@ def test_fidelity_to_a_target_needs_no_fock_vector(method):
 def test_the_mean_of_a_driven_hamiltonian_is_the_energy_at_each_time():
     times, up = np.array([1.0, 0.2, 0.6, 0.4]), sv.hop(N, 2, 0, 1)
     carrier = sv.modulated(lambda t: np.exp(3j * t), up)
-    forms = [
+    written = [
         (H + sv.modulated(np.cos, Sz) + sv.kicks(0.6, 1, Sx), lambda t: H + np.cos(t) * Sz),
         ([H, [Sz @ Sz, lambda t: t / N]], lambda t: H + t / N * Sz @ Sz),
         ([[Sx, times**2], [Sz, np.power, (2,)]], lambda t: t**2 * (Sx + Sz)),
@@ -82,7 +82,7 @@ def test_the_mean_of_a_driven_hamiltonian_is_the_energy_at_each_time():
     ]
     for method in sv.Exact(), sv.HermanKluk(sv.Sobol(512)):
         result = sv.evolve(H, START, times, method)
-        for driven, at in forms:
+        for driven, at in written:
             for read in result.expect, result.error:
                 expected = np.diag(read([at(t) for t in times]))
                 assert read(driven) == pytest.approx(expected)

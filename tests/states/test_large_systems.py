@@ -15,7 +15,7 @@ from cases import (
     survival,
 )
 from peers import quspin_operator
-from sunivr.semiclassical import summation
+from sunivr.semiclassical import forms
 
 
 def coherence(H, p, t):
@@ -67,7 +67,7 @@ def test_amplitudes_and_pair_sums_agree(kind, monkeypatch):
     H, start = random_hamiltonian(rng, 3, 30), complex_normal(rng, 3)
     results = []
     for choice in True, False:
-        monkeypatch.setattr(summation, "prefers_vector", lambda *_, choice=choice: choice)
+        monkeypatch.setattr(forms, "prefers_vector", lambda *_, choice=choice: choice)
         results.append(sv.evolve(H, start, [0, 0.4, 0.8], kind(sv.Sobol(4096))))
     vector, pairs = results
     general = sv.Operator(30, complex_normal(rng, 3, 3), two_body=complex_normal(rng, 3, 3, 3, 3))

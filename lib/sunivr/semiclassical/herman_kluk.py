@@ -10,8 +10,8 @@ from ..model.properties import contraction
 from ..problem import Problem
 from ..support.parallel import Runner
 from .flow import Flow
+from .forms import summation_of
 from .sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
-from .summation import Summation
 from .terms import Filter, Terms
 
 CHAOTIC = 50.0  # a trajectory is removed once its prefactor |Δ|^½ passes this
@@ -45,4 +45,4 @@ class HermanKluk(Method):
 
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
         flow = Flow(problem, weyl=True, real=True)
-        return Summation(flow, self.samples, integrand, runner).solve(Filter(CHAOTIC))
+        return summation_of(flow, self.samples, integrand, runner).solve(Filter(CHAOTIC))

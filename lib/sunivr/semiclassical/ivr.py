@@ -15,8 +15,9 @@ from ..states.base import State
 from ..support import checks
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
-from .cutoff import KEPT_BYTES, WEIGHT_BOUNDS, automatic, weight_cap
+from .cutoff import WEIGHT_BOUNDS, automatic, weight_cap
 from .flow import Flow, Paths
+from .forms import summation_of
 from .kernels.equations import ZBAR, propagator_phase
 from .sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
 from .summation import Summation
@@ -90,7 +91,7 @@ class IVR(Method):
             object.__setattr__(self, "weight_bound", bound)
 
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
-        return filtered(self, Summation(Flow(problem), self.samples, integrand, runner))
+        return filtered(self, summation_of(Flow(problem), self.samples, integrand, runner))
 
 
 def filtered(method: IVR, summation: Summation) -> Solution:
@@ -122,8 +123,8 @@ def _other_filters(
     """The state under a milder and a stricter filter. This integrates again."""
     if np.isinf([cutoffs, caps]).all():
         return []
-    summation = Summation(flow, samples, integrand, runner.still_open())
-    if summation.term_bytes <= KEPT_BYTES:
+    summation = summation_of(flow, samples, integrand, runner.still_open())
+    if summation.can_keep():
         summation.keep(float(np.max(MILDER.cutoff * cutoffs)))
     rules = (Filter(cutoffs * factor.cutoff, caps * factor.cap) for factor in (MILDER, STRICTER))
     return [summation.solve(rule).state for rule in rules]

@@ -72,21 +72,19 @@ class Conserved:
     """The norm, the energy and its spread at t = 0, against which later states are judged.
 
     A driven problem conserves only the norm. The energy of a start that is not coherent is known
-    only if there is a Fock vector, `as_vector`.
+    only `with_matrix`, which `of_vectors` needs.
     """
 
-    def __init__(self, problem: Problem, as_vector: bool) -> None:
+    def __init__(self, problem: Problem, with_matrix: bool) -> None:
         self.H = problem.splittings.slow[0][0]
-        self.matrix = self.H.matrix() if as_vector and not problem.is_driven else None
+        self.matrix = self.H.matrix() if with_matrix and not problem.is_driven else None
         self.energy, self.near_eigenstate = None, False
         if problem.is_driven:
             return
         if problem.start.is_coherent():
             self.energy, spread = problem.coherent_energy
-        elif as_vector:
-            self.energy, spread = np.ravel(
-                energy_moments(self.matrix, problem.start.vector()[None])
-            )[1:]
+        elif with_matrix:
+            _, (self.energy,), (spread,) = energy_moments(self.matrix, problem.start.vector()[None])
         else:
             return
         # Near an eigenstate the spread vanishes, and harmless noise would look like a large drift.
@@ -106,8 +104,8 @@ class Conserved:
         Noise spoils the vector long before it spoils a mean. So it counts in full where the vector
         can be asked for, and otherwise only by the error that it leaves in the norm.
         """
-        has_vector = fock.dimension(self.H.modes, self.H.particles) <= limits.DIMENSION
-        noise = moments.noise() if has_vector else moments.norm_error() / 2
+        hwith_matrix = fock.dimension(self.H.modes, self.H.particles) <= limits.DIMENSION
+        noise = moments.noise() if hwith_matrix else moments.norm_error() / 2
         means = self._of_means(moments.norm()[..., 0], moments.means(self.H)[..., 0].real)
         return means._replace(noise=noise)
 
