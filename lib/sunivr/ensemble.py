@@ -14,7 +14,7 @@ from .semiclassical.forms import summation_of
 from .semiclassical.ivr import IVR, filtered, follow, integrand, jacobian
 from .semiclassical.kernels.equations import ZBAR
 from .semiclassical.sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
-from .semiclassical.terms import Filter, Terms
+from .semiclassical.terms import LARGEST_WEIGHT, Filter, Terms
 from .support import checks
 from .support.checks import ComplexArray, RealArray
 from .support.parallel import Runner
@@ -25,13 +25,17 @@ class Ensemble:
 
     The arguments are those of `evolve`. The unfiltered state at time index k is the sum over
     trajectories a of `weights[k, a]` times the coherent state `paths[k, a]`. The weight is zero
-    after a trajectory has run off to infinity.
+    after a trajectory has run off to infinity. To try a filter of your own, pass what it makes of
+    the weights to `result`.
 
     >>> import sunivr as sv
     >>> H = sv.reduced_triple_well(particles=30, tunneling=-1, collision=-1)
     >>> ensemble = sv.Ensemble(H, [1, 2], [0, 1, 2], sv.Sobol(512))
     >>> ensemble.paths.shape, ensemble.result(cutoff=10).cutoff
     ((3, 512, 2), 10.0)
+    >>> damped = ensemble.weights / (1 + abs(ensemble.weights / 0.05) ** 4)
+    >>> ensemble.result(weights=damped).trusted_until
+    2.0
     """
 
     times: RealArray  #: The times, as given.
@@ -52,18 +56,20 @@ class Ensemble:
     ) -> None:
         problem = Problem(H, start, times, start_time, args)
         check_samples(samples)
-        self._summation = summation = summation_of(
-            Flow(problem), samples, integrand, Runner(progress)
-        )
+        summation = summation_of(Flow(problem), samples, integrand, Runner(progress))
         summation.check_room_for_terms()
         summation.keep(np.inf)
-        terms = Terms.join([piece.at(summation.rows) for piece in summation.kept])
-        self.times = problem.given_times.copy()
+        self._summation = summation
         points, kets, log_weights, _ = zip(*summation.blocks(samples, summation.moments)[0])
         self._block = Block(np.vstack(points), np.vstack(kets), np.hstack(log_weights), 0)
+        self.times = problem.given_times.copy()
         self.starts = self._block.points.copy()
-        self.paths = np.moveaxis(terms.states, 0, -1)[problem.order]
-        self.weights = problem.restore(terms.weights)
+        self.paths, self.weights = self._paths_and_weights()
+
+    def _paths_and_weights(self) -> tuple[ComplexArray, ComplexArray]:
+        summation, problem = self._summation, self._summation.problem
+        terms = Terms.join([piece.at(summation.rows) for piece in summation.kept])
+        return np.moveaxis(terms.states, 0, -1)[problem.order], problem.restore(terms.weights)
 
     def jacobians(self) -> RealArray:
         r"""$d\mu(\bar w(t)) / d\mu(\bar w(0))$, shape (time, trajectory). This integrates again.
@@ -86,8 +92,47 @@ class Ensemble:
         return np.where(kept, np.inf, elapsed).min(axis=0)
 
     def result(
-        self, cutoff: float | Literal["auto"] = "auto", weight_bound: float | None = None
+        self,
+        cutoff: float | Literal["auto"] = "auto",
+        weight_bound: float | None = None,
+        *,
+        weights: ArrayLike | None = None,
     ) -> Result:
-        """What `evolve` gives with `IVR(samples, cutoff, weight_bound)`, without integrating."""
-        method = IVR(self._summation.samples, cutoff, weight_bound)
-        return judged(self._summation.problem, method, filtered(method, self._summation))
+        """What `evolve` gives with `IVR(samples, cutoff, weight_bound)`, without integrating.
+
+        `weights` of your own, shape (time, trajectory), take the place of any filter. Their result
+        has error bars and a drift, but without the residual, which needs weights between the times.
+        A trajectory survives where its weight is not zero.
+        """
+        summation = self._summation
+        paths, unfiltered = self._paths_and_weights()
+        if not np.array_equal(self.paths, paths):
+            checks.warn("Ensemble.paths has been edited, but a result has the paths as integrated.")
+        method = IVR(summation.samples, cutoff, weight_bound)
+        if weights is None:
+            if not np.array_equal(self.weights, unfiltered):
+                checks.warn(
+                    "Ensemble.weights has been edited, but a filter acts on the weights as "
+                    "integrated. To sum the edited ones, call result(weights=ensemble.weights)."
+                )
+            return judged(summation.problem, method, filtered(method, summation))
+        if method != IVR(summation.samples):
+            raise ValueError("weights take the place of a filter, so omit cutoff and weight_bound.")
+        solution = summation.solve_with(self._at_distinct_times(weights, paths))
+        return judged(summation.problem, IVR(summation.samples, np.inf), solution)
+
+    def _at_distinct_times(self, weights: ArrayLike, paths: ComplexArray) -> ComplexArray:
+        """Checked weights, with the inverse of `Problem.restore`."""
+        problem, given = self._summation.problem, checks.complex_array("weights", weights)
+        if given.shape != paths.shape[:2]:
+            raise ValueError(
+                f"weights must have shape (time, trajectory), {paths.shape[:2]}, got {given.shape}."
+            )
+        if np.abs(given).max() > LARGEST_WEIGHT:
+            raise ValueError(f"weights must be under {LARGEST_WEIGHT:g} in size.")
+        if given[~paths.any(axis=-1)].any():
+            raise ValueError("weights must be zero for a trajectory that has run off to infinity.")
+        distinct = given[np.unique(problem.order, return_index=True)[1]]
+        if (distinct[problem.order] != given).any():
+            raise ValueError("weights must be the same wherever times repeats a time.")
+        return distinct * np.exp(-1j * problem.phase)[:, None]

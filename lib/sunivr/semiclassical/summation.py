@@ -1,5 +1,6 @@
 """Integrate the start points block by block, for a sum over their trajectories."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from ..method import Solution, Tally
 from ..states.base import State
 from ..states.drift import NO_PROBES, Conserved, Diagnostics
 from ..support import limits
-from ..support.checks import IntArray, RealArray
+from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.parallel import Runner
 from . import sampling
 from .flow import Flow
@@ -96,6 +97,19 @@ class Summation(ABC):
     def keep(self, limit: float) -> None:
         """Integrate once and hold on to the terms, for any filter with a cutoff up to `limit`."""
         self.kept = self.integrate(self.samples, self.moments, limit)
+
+    def solve_with(self, weights: ComplexArray) -> Solution:
+        """The sum of the kept terms with these weights (row, trajectory), and no filter."""
+        other = copy.copy(self)
+        other.probes = NO_PROBES  # the weights there are not known
+        other.kept = []
+        ends = np.cumsum([len(terms.scrambles) for terms in self.kept])
+        for terms, some in zip(self.kept, np.split(weights, ends[:-1], axis=1)):
+            own = np.zeros_like(terms.weights)
+            own[self.rows] = some
+            peaks = np.where(terms.peaks == np.inf, np.inf, own == 0)  # weight 0 does not survive
+            other.kept.append(terms._replace(weights=own, peaks=peaks))
+        return other.solve(Filter(cutoff=0))
 
     def solution(self, state: State, diagnostics: Diagnostics, counts: IntArray) -> Solution:
         """`counts` is the sum of `count_terms`, at the problem's times."""

@@ -10,6 +10,8 @@ from ..support.checks import ComplexArray, IntArray, RealArray
 from .flow import Flow, Paths
 from .sampling import Block
 
+LARGEST_WEIGHT = 1e100  # whose square, summed, is still far from overflow
+
 
 class Terms(NamedTuple):
     """The state Σₐ weightₐ |stateₐ⟩ at each time."""
@@ -23,8 +25,9 @@ class Terms(NamedTuple):
     def of(cls, block: Block, paths: Paths, weights: ComplexArray) -> "Terms":
         """Terms with every overflow counted as lost, so that it cannot reach a sum."""
         weights, peaks = np.ascontiguousarray(weights), np.ascontiguousarray(paths.peaks)
-        if not -1e100 < weights.view(float).min() <= weights.view(float).max() < 1e100:
-            overflowed = ~(np.maximum(np.abs(weights.real), np.abs(weights.imag)) < 1e100)
+        parts = weights.view(float)
+        if not -LARGEST_WEIGHT < parts.min() <= parts.max() < LARGEST_WEIGHT:
+            overflowed = ~(np.abs(weights) < LARGEST_WEIGHT)
             weights[overflowed], peaks[overflowed] = 0, np.inf
         return cls(paths.states(), weights, peaks, np.full(len(block.points), block.scramble))
 
@@ -41,7 +44,7 @@ Integrand = Callable[[Flow, Block, Moments, float], Terms]
 
 
 class Filter(NamedTuple):
-    """Remove a trajectory once its peak passes `cutoff`, and shrink weights larger than `cap`.
+    """Remove a trajectory once its peak passes `cutoff`, as in eq. (22); shrink weights to `cap`.
 
     Each is one number, or one for each time.
     """
