@@ -1,9 +1,12 @@
 """Pulse sequences as a laboratory writes them, each with its right value."""
 
+import pickle
 from bisect import bisect
 
 import numpy as np
 import pytest
+import qutip
+from scipy import interpolate
 from scipy.interpolate import Akima1DInterpolator, CubicSpline
 
 import sunivr as sv
@@ -183,7 +186,7 @@ TIMES = np.linspace(0, 2, 9)
         [Sx, list(0.6 * TIMES**2)],
         [[Sx, 0.3], [Sx, lambda t: 0.6 * t**2 - 0.3]],
         sv.modulated(lambda t, a: a * t**2, Sx),
-        sv.modulated(CubicSpline([-1, 0.3, 1, 1.5], 0.6 * np.square([-1, 0.3, 1, 1.5])), Sx),
+        sv.modulated(CubicSpline([-1, 0.3, 1, 2], 0.6 * np.square([-1, 0.3, 1, 2])), Sx),
     ],
 )
 def test_each_way_to_write_a_drive(term):
@@ -195,6 +198,33 @@ def test_samples_keep_their_end_values_and_a_periodic_spline_repeats():
     assert final([Sx, [0.5, 0.5, 0.5]], [1, 2, 3]) == pytest.approx(50 * np.cos(1.5))
     wave = CubicSpline([0, 0.3, 0.5, 1], [1, 2, -1, 1], bc_type="periodic")
     assert final(sv.modulated(wave, Sx), 3) == pytest.approx(50 * np.cos(3 * wave.integrate(0, 1)))
+
+
+SPLINES = {
+    "cubic": CubicSpline,
+    "B-spline": interpolate.make_interp_spline,
+    "FITPACK": interpolate.InterpolatedUnivariateSpline,
+    "Bernstein": lambda t, y: interpolate.BPoly.from_power_basis(CubicSpline(t, y)),
+    "descending": lambda t, y: interpolate.PPoly(np.polyfit(t - t[-1], y, 2)[:, None], t[[-1, 0]]),
+}
+
+
+@pytest.mark.parametrize("make", SPLINES.values(), ids=SPLINES)
+@pytest.mark.parametrize("floor", [0, 0.2])
+def test_a_spline_keeps_its_end_values_as_samples_do_in_qutip(make, floor):
+    t = np.linspace(1, 2, 6)
+    values = 6 * PI * (t - 1) * (2 - t) + floor * t  # a π pulse on a ramp
+    spline, theirs = make(t, values), qutip.coefficient(values, tlist=t)
+    for H in sv.modulated(spline, Sx), [Sx, spline, ()]:
+        assert final(H, 4) == pytest.approx(-50 * np.cos(floor * (1 + 1.5 + 2 * 2)), abs=1e-7)
+    H = pickle.loads(pickle.dumps(sv.modulated(spline, Sx)))
+    for time in -3, 1.3, 7:
+        assert 2 * H(time).one_body[0, 1] == pytest.approx(theirs(time), abs=1e-10)
+
+
+def test_a_spline_that_is_told_to_be_zero_outside_its_knots_is():
+    spline = interpolate.InterpolatedUnivariateSpline([1, 2], [PI, PI], k=1, ext="zeros")
+    assert final([Sx, spline], 3.5) == pytest.approx(-50)
 
 
 def test_ten_thousand_samples_as_a_spline_and_through_interp():

@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PPoly
+from scipy.interpolate import BPoly, BSpline, CubicSpline, PPoly, UnivariateSpline
 
 from ..support import checks
 from ..support.checks import ComplexArray, RealArray
+
+DEGREE = 12  # the highest of the polynomials that the methods take
 
 
 class Function(NamedTuple):
@@ -89,7 +91,7 @@ class Spline(NamedTuple):
 
     @classmethod
     def of_steps(cls, edges: RealArray, values: ComplexArray) -> "Spline":
-        return cls._held(values[None], edges.clip(-1e300, 1e300), 0, 0)  # PPoly takes no infinity
+        return cls.held(values[None], edges.clip(-1e300, 1e300), 0, 0)  # PPoly takes no infinity
 
     @classmethod
     def through(cls, times: RealArray, values: ComplexArray) -> "Spline":
@@ -97,10 +99,10 @@ class Spline(NamedTuple):
         times, order = np.unique(times, return_index=True)
         if len(times) < max(len(values), 2):
             raise ValueError("times must be two or more, all different, for H to be sampled at.")
-        return cls._held(CubicSpline(times, values[order]).c, times, *values[order[[0, -1]]])
+        return cls.held(CubicSpline(times, values[order]).c, times, *values[order[[0, -1]]])
 
     @classmethod
-    def _held(cls, c: ComplexArray, edges: RealArray, before: complex, after: complex) -> "Spline":
+    def held(cls, c: ComplexArray, edges: RealArray, before: complex, after: complex) -> "Spline":
         padded = np.pad(c, ((0, 0), (1, 1)))
         padded[-1, [0, -1]] = before, after
         return cls(PPoly(padded, [edges[0] - 1, *edges, edges[-1] + 1]))
@@ -132,6 +134,34 @@ class Kicks(NamedTuple):
 
 
 Envelope = Function | Spline | Kicks
+
+
+def as_envelope(f: Any, resolution: float | None) -> Function | Spline:
+    """A SciPy spline that would be extrapolated keeps its end values, as samples do in QuTiP."""
+    if isinstance(f, UnivariateSpline):
+        knots = f.get_knots()
+        extrapolates = f.ext == 0
+    elif isinstance(f, PPoly | BPoly | BSpline):
+        knots = f.t[f.k : len(f.t) - f.k] if isinstance(f, BSpline) else f.x
+        extrapolates = f.extrapolate and f.extrapolate != "periodic"
+    else:
+        return Function(f, name_of(f), resolution)
+    is_ready = isinstance(f, PPoly) and f.c.ndim == 2 and len(f.c) <= DEGREE + 1
+    if is_ready and f.extrapolate != "periodic" and knots[0] < knots[-1]:
+        c = checks.complex_array("f", f.c)
+        if extrapolates:
+            return Spline.held(c, knots, *f(knots[[0, -1]]))
+        return Spline(PPoly(c, knots.copy(), extrapolate=False))
+    reach = (knots.min(), knots.max()) if extrapolates else (-np.inf, np.inf)
+    return Function(partial(_clipped, f, reach), name_of(f), resolution)
+
+
+def _clipped(f: Callable[..., Any], reach: tuple[float, float], t: Any) -> Any:
+    return f(np.clip(t, *reach))
+
+
+def name_of(f: Any) -> str:
+    return getattr(f, "__name__", type(f).__name__)
 
 
 def precision(times: Any) -> float:

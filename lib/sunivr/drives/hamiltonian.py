@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
 from ..model.operators import Operator, is_number
 from ..support import checks
 from ..support.checks import RealArray
-from .envelopes import Envelope, Function, Kicks, Spline, precision
-from .tabulation import DEGREE
+from .envelopes import Envelope, Function, Kicks, Spline, as_envelope, name_of, precision
 
 Args = Mapping[str, Any] | None
 
@@ -79,7 +77,7 @@ def modulated(f: Callable[..., Any], A: Operator, resolution: float | None = Non
 
     `f` is tabulated once, before the run. `resolution` is its shortest feature that must be seen.
     Without one, a pulse longer than 1/30,000 of the run is sure to be seen, and a warning says if
-    there is a sign of shorter ones. A SciPy `PPoly`, such as a `CubicSpline`, is taken as it is.
+    there is a sign of shorter ones. A SciPy spline keeps its end values outside its knots.
 
     >>> import sunivr as sv
     >>> Sx, Sy, Sz = sv.spin(100)
@@ -97,11 +95,7 @@ def modulated(f: Callable[..., Any], A: Operator, resolution: float | None = Non
         raise TypeError(f"f must be a function of one time, got {reprlib.repr(f)}.")
     if resolution is not None:
         resolution = checks.positive_limit("resolution", resolution, "None")
-    is_spline = isinstance(f, PPoly) and f.c.ndim == 2 and len(f.c) <= DEGREE + 1
-    if is_spline and f.extrapolate != "periodic" and f.x[0] < f.x[-1]:  # type: ignore[attr-defined]
-        coefficients = checks.complex_array("f", f.c)  # type: ignore[attr-defined]
-        return _drive(Spline(PPoly(coefficients, f.x.copy(), f.extrapolate)), A)  # type: ignore[attr-defined]
-    return _drive(Function(f, getattr(f, "__name__", type(f).__name__), resolution), A)
+    return _drive(as_envelope(f, resolution), A)
 
 
 def piecewise(edges: ArrayLike, values: ArrayLike, A: Operator) -> Driven:
@@ -177,9 +171,8 @@ def _from_lists(H: object, times: RealArray | None) -> Driven:
         if isinstance(H[0], Operator) and len(H) == 2:
             return _with_coefficient(H[0], H[1], times)
         if len(H) == 3 and callable(f := H[1]) and isinstance(H[2], list | tuple | np.ndarray):
-            ((envelope, A),) = modulated(f, H[0]).drives
-            name = getattr(envelope, "name", "f")
-            return _drive(Function(lambda t: f(t, *H[2]), name), A)
+            bound = Function(lambda t: f(t, *H[2]), name_of(f))
+            return _drive(bound, H[0]) if len(H[2]) else modulated(f, H[0])
     if getattr(H, "issuper", False):
         raise TypeError("H is a Liouvillian, but the library has no loss or dephasing.")
     raise TypeError(

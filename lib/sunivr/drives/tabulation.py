@@ -8,9 +8,8 @@ from numpy.polynomial import polynomial
 
 from ..support import limits
 from ..support.checks import RealArray
-from .envelopes import Function, Spline
+from .envelopes import DEGREE, Function, Spline
 
-DEGREE = 12
 NODES = -np.cos(np.pi * np.arange(DEGREE + 3) / (DEGREE + 2))  # two spare ones test the fit
 POWERS = polynomial.polyvander(NODES, DEGREE)
 FIT = np.linalg.pinv(POWERS)
