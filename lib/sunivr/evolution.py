@@ -29,7 +29,8 @@ def evolve(
     `H` is an `Operator`, a sum of one with `modulated`, `piecewise` and `kicks`, or a list
     `[H0, [H1, f]]` as in QuTiP. There `f` may also be a number, or samples at `times`, which are
     joined by a cubic spline; `[H1, f, (w, …)]` is QuSpin's form. It is the sum that must be
-    Hermitian. The dict `args` goes to the envelopes written `f(t, args)` or `f(t, w, …)`.
+    Hermitian. The dict `args` goes to the envelopes written `f(t, args)` or `f(t, w, …)`, and to
+    QuTiP's coefficients. A name that none of them takes is warned of.
 
     `start` is the n mode amplitudes of a coherent state, in any normalisation; a `number_state`; a
     `superposition`; or, for `Exact`, a vector in the order of `fock_basis`. It is the state at

@@ -91,11 +91,9 @@ class Problem:
         self.input_error = float(N * self.misfit + 5e-16 * turned)
 
     def __getstate__(self) -> dict[str, Any]:
-        try:
-            pickle.dumps(self.args)
-        except Exception:  # no method needs them, so a lambda there must not stop a result moving
-            return vars(self) | {"args": None}
-        return vars(self)
+        # No method needs the args, so a lambda among them must not stop a result moving.
+        args = {name: value for name, value in self.args.items() if _can_pickle(value)}
+        return vars(self) | {"args": args}
 
     def total(self, amounts: RealArray) -> float:
         """The sum over the segments, on the side of the start where it is the larger."""
@@ -162,6 +160,13 @@ class Problem:
             checks.warn(doubt, AccuracyWarning)
         self.misfit += misfit * frequency
         return pieces
+
+
+def _can_pickle(value: object) -> bool:
+    try:
+        return bool(pickle.dumps(value))
+    except Exception:
+        return False
 
 
 def _warn_if_start_is_unclear(times: RealArray) -> None:

@@ -172,34 +172,6 @@ def test_nothing_fast_hides_a_loss(H):
 
 
 TIMES = np.linspace(0, 2, 9)
-
-
-@pytest.mark.parametrize(
-    "term",
-    [
-        [Sx, lambda t, args: args["a"] * t**2],
-        [Sx, lambda t, a: a * t**2],
-        [Sx, lambda t, *, a=1, b=2: a * t**b],
-        [Sx, lambda t, **given: given["a"] * t**2],
-        [Sx, lambda t, a, b: a * t**b, (0.6, 2)],
-        [Sx, 0.6 * TIMES**2],
-        [Sx, list(0.6 * TIMES**2)],
-        [[Sx, 0.3], [Sx, lambda t: 0.6 * t**2 - 0.3]],
-        sv.modulated(lambda t, a: a * t**2, Sx),
-        sv.modulated(CubicSpline([-1, 0.3, 1, 2], 0.6 * np.square([-1, 0.3, 1, 2])), Sx),
-    ],
-)
-def test_each_way_to_write_a_drive(term):
-    result = sv.evolve([0 * Sz, term], UP, TIMES, sv.Exact(), args={"a": 0.6, "unused": 1})
-    assert result.expect(Sz) == pytest.approx(50 * np.cos(0.2 * TIMES**3), abs=1e-7)
-
-
-def test_samples_keep_their_end_values_and_a_periodic_spline_repeats():
-    assert final([Sx, [0.5, 0.5, 0.5]], [1, 2, 3]) == pytest.approx(50 * np.cos(1.5))
-    wave = CubicSpline([0, 0.3, 0.5, 1], [1, 2, -1, 1], bc_type="periodic")
-    assert final(sv.modulated(wave, Sx), 3) == pytest.approx(50 * np.cos(3 * wave.integrate(0, 1)))
-
-
 SPLINES = {
     "cubic": CubicSpline,
     "B-spline": interpolate.make_interp_spline,
@@ -207,6 +179,65 @@ SPLINES = {
     "Bernstein": lambda t, y: interpolate.BPoly.from_power_basis(CubicSpline(t, y)),
     "descending": lambda t, y: interpolate.PPoly(np.polyfit(t - t[-1], y, 2)[:, None], t[[-1, 0]]),
 }
+
+
+@pytest.mark.parametrize(
+    ("term", "args"),
+    [
+        ([Sx, lambda t, args: args["a"] * t**2], {"a": 0.6}),
+        ([Sx, lambda t, a: a * t**2], {"a": 0.6}),
+        ([Sx, lambda t, *, a=1, b=2: a * t**b], {"a": 0.6}),
+        ([Sx, lambda t, **given: given["a"] * t**2], {"a": 0.6}),
+        (sv.modulated(lambda t, a: a * t**2, Sx), {"a": 0.6}),
+        ([Sx, qutip.coefficient(lambda t, a, b: a * t**b, args={"a": 1, "b": 2})], {"a": 0.6}),
+        (
+            [Sx, qutip.coefficient(lambda t, a=1: a * t) * qutip.coefficient(lambda t: t)],
+            {"a": 0.6},
+        ),
+        ([Sx, lambda t, a, b: a * t**b, (0.6, 2)], None),
+        ([Sx, 0.6 * TIMES**2], None),
+        ([Sx, list(0.6 * TIMES**2)], None),
+        ([[Sx, 0.3], [Sx, lambda t: 0.6 * t**2 - 0.3]], None),
+        (sv.modulated(CubicSpline([-1, 0.3, 1, 2], 0.6 * np.square([-1, 0.3, 1, 2])), Sx), None),
+    ],
+)
+def test_each_way_to_write_a_drive(term, args):
+    result = sv.evolve([0 * Sz, term], UP, TIMES, sv.Exact(), args=args)
+    assert result.expect(Sz) == pytest.approx(50 * np.cos(0.2 * TIMES**3), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        np.square,
+        lambda t, w=1: w * t**2,
+        qutip.coefficient(lambda t, w: w * t**2, args={"w": 1}),
+        *(make(TIMES, TIMES**2) for make in SPLINES.values()),
+    ],
+)
+def test_args_reach_only_the_envelopes_that_are_written_for_them(f):
+    args = {"nu": 1, "order": 2, "ext": 7}
+    H = [[Sx, f], [Sx, lambda t, nu, order, ext: nu * t]]
+    assert final(H, 2, args=args) == pytest.approx(50 * np.cos(8 / 3 + 2), abs=1e-7)
+    with pytest.warns(UserWarning, match=r"args has \['nu', 'order', 'ext'\], which no envelope"):
+        assert final([Sx, f], 2, args=args) == pytest.approx(50 * np.cos(8 / 3), abs=1e-7)
+
+
+def test_args_that_h_does_not_take_are_warned_of_and_those_of_an_observable_are_not():
+    H = [Sx, lambda t, w=1, shape=abs: w * shape(t)]
+    for unmoved, args in (Sx, {"w": 2}), (H, {"W": 2, "shape": abs}):
+        with pytest.warns(UserWarning, match=r"args has \['[wW]'\]") as caught:
+            sv.evolve(unmoved, UP, 1, sv.Exact(), args=args)
+        assert caught[0].filename == __file__
+    result = sv.evolve(H, [1, 1], 1, sv.Exact(), args={"w": 2, "shape": lambda t: t})
+    for each in result, pickle.loads(pickle.dumps(result)):
+        assert each.expect([Sx, lambda t, w=1: w]) == pytest.approx(100)
+
+
+def test_samples_keep_their_end_values_and_a_periodic_spline_repeats():
+    assert final([Sx, [0.5, 0.5, 0.5]], [1, 2, 3]) == pytest.approx(50 * np.cos(1.5))
+    wave = CubicSpline([0, 0.3, 0.5, 1], [1, 2, -1, 1], bc_type="periodic")
+    assert final(sv.modulated(wave, Sx), 3) == pytest.approx(50 * np.cos(3 * wave.integrate(0, 1)))
 
 
 @pytest.mark.parametrize("make", SPLINES.values(), ids=SPLINES)
@@ -251,7 +282,7 @@ def test_the_hamiltonian_at_a_time():
     [
         ([Sx, "cos(w * t) * pi"], {}, r"never evaluated.*lambda t: np.cos\(w \* t\) \* np.pi$"),
         ([Sx, [1, 2, 3]], {}, "one for each of the times"),
-        ([Sx, lambda t, w: w], {"args": {"W": 1}}, "'w'.*dict args"),
+        ([Sx, lambda t, v, w: w], {"args": {"v": 1}}, "'w'.*dict args"),
         (Sx, {"args": [1]}, "args must be a dict"),
         (Sx, {"start_time": np.nan}, "start_time must be finite"),
         (sv.modulated(Akima1DInterpolator([0, 0.5, 1], [0, 1, 0]), Sx), {}, "no finite.*t = 2"),

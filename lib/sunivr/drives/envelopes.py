@@ -24,23 +24,24 @@ class Function(NamedTuple):
     def conj(self) -> "Function":
         return self._replace(conjugated=not self.conjugated)
 
-    def with_args(self, args: Mapping[str, Any]) -> "Function":
-        """As a function of the time alone, if it is written f(t, args) or f(t, w, …)."""
-        try:
-            further = list(inspect.signature(self.call).parameters.values())[1:]
-        except (TypeError, ValueError):  # a compiled function may have no signature
-            return self
+    def with_args(self, args: Mapping[str, Any]) -> tuple["Function", set[str]]:
+        """As a function of the time alone, and the names in `args` that it takes."""
+        if replaced := getattr(self.call, "replace_arguments", None):  # a QuTiP coefficient
+            taken = {name for name in args if replaced({name: args[name]}) is not self.call}
+            return self._replace(call=replaced(dict(args))), taken
         given: dict[str, Any] = {}
-        for parameter in further:
+        taken = set()
+        for parameter in _further_parameters(self.call):
+            name = parameter.name
             if parameter.kind == parameter.VAR_KEYWORD:
                 given |= args
-            elif parameter.kind == parameter.VAR_POSITIONAL:
-                continue
-            elif parameter.name in args:
-                given[parameter.name] = args[parameter.name]
-            elif parameter.name in ("args", "_") and (args or parameter.default is parameter.empty):
-                given[parameter.name] = args
-        return self._replace(call=partial(self.call, **given)) if given else self
+            elif name in args:
+                given[name] = args[name]
+            elif name in ("args", "_") and (args or parameter.default is parameter.empty):
+                given[name] = args
+                taken = set(args)
+        call = partial(self.call, **given) if given else self.call
+        return self._replace(call=call), taken.union(given)
 
     def at(self, times: RealArray) -> np.ndarray:
         """The checked values, one call for each. A fault is reported with the time of it."""
@@ -158,6 +159,15 @@ def as_envelope(f: Any, resolution: float | None) -> Function | Spline:
 
 def _clipped(f: Callable[..., Any], reach: tuple[float, float], t: Any) -> Any:
     return f(np.clip(t, *reach))
+
+
+def _further_parameters(f: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Those after the time that have a name. A ufunc's, such as `order`, are no physics."""
+    try:
+        parameters = [] if isinstance(f, np.ufunc) else [*inspect.signature(f).parameters.values()]
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return []
+    return [each for each in parameters[1:] if each.kind != each.VAR_POSITIONAL]
 
 
 def name_of(f: Any) -> str:

@@ -154,19 +154,29 @@ def as_driven(H: object, times: RealArray | None = None, args: Args = None) -> D
     """Any Hamiltonian that `evolve` takes. Its samples are at `times`, and it is given `args`."""
     if not isinstance(args, Mapping | None):
         raise TypeError(f"args must be a dict, got {reprlib.repr(args)}.")
-    driven = _from_lists(H, times)
-    drives = tuple(
-        (f.with_args(args or {}) if isinstance(f, Function) else f, A) for f, A in driven.drives
-    )
-    return Driven(driven.constant, drives)
+    driven, unused = with_args(from_lists(H, times), args or {})
+    if unused:
+        checks.warn(f"args has {unused}, which no envelope of H takes, as f(t, {unused[0]}) would.")
+    return driven
 
 
-def _from_lists(H: object, times: RealArray | None) -> Driven:
+def with_args(H: Driven, args: Mapping[str, Any]) -> tuple[Driven, list[str]]:
+    """`H` with envelopes of the time alone, and the names in `args` that none of them takes."""
+    drives, unused = [], list(args)
+    for f, A in H.drives:
+        if isinstance(f, Function):
+            f, taken = f.with_args(args)
+            unused = [name for name in unused if name not in taken]
+        drives.append((f, A))
+    return Driven(H.constant, tuple(drives)), unused
+
+
+def from_lists(H: object, times: RealArray | None) -> Driven:
     if isinstance(H, Operator | Driven):
         return H if isinstance(H, Driven) else Driven(H)
     if isinstance(H, list | tuple) and len(H):
         if all(map(is_term, H)):
-            terms = [_from_lists(term, times) for term in H]
+            terms = [from_lists(term, times) for term in H]
             return sum(terms[1:], terms[0])
         if isinstance(H[0], Operator) and len(H) == 2:
             return _with_coefficient(H[0], H[1], times)

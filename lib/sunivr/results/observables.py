@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import qr
 
-from ..drives.hamiltonian import Driven, Hamiltonian, as_driven, is_term
+from ..drives.hamiltonian import Driven, Hamiltonian, from_lists, is_term, with_args
 from ..model.operators import Operator, has_two_body, is_hermitian, non_hermitian_term
 from ..problem import Problem
 from ..support import checks
@@ -30,7 +30,7 @@ def as_terms(A: Any, problem: Problem, name: str) -> TimedOperators:
     ones = np.ones(len(problem.times))
     if not is_term(A):
         return [(ones, as_operator(A, problem, name))]
-    driven = as_driven(A, problem.given_times, problem.args)
+    driven, _ = with_args(from_lists(A, problem.given_times), problem.args)
     drives = [(f.at(problem.true_times), B) for f, B in driven.drives]
     return [(ones, as_operator(driven.constant, problem, name)), *drives]
 
