@@ -1,5 +1,7 @@
 """What can be read from a result, and what stays masked."""
 
+import copy
+import io
 import pickle
 import tracemalloc
 
@@ -144,6 +146,7 @@ def test_a_mistake_is_named(results, mistake, words):
         lambda x: 2**x + x**0 + 7 // x,
         lambda x: 10 * np.log10(x),
         np.sqrt,
+        lambda x: 2**x,
         lambda x: np.fmax(x, 0),
         lambda x: np.divide(1, x),
         lambda x: 1 - abs(1j * x).real.round(2).T.T,
@@ -166,11 +169,36 @@ def test_arithmetic_leaves_nan_under_the_mask(operation):
     assert np.asarray(result)[:2] == pytest.approx(np.asarray(operation(values[:2])))
 
 
+@pytest.mark.parametrize("unit", [1, 1j])
+@pytest.mark.parametrize(
+    "pick",
+    [
+        lambda x: x[1],
+        lambda x: list(x)[1],
+        lambda x: x.flat[1],
+        lambda x: x.take(1),
+        lambda x: x[1:].sum(),
+        lambda x: np.mean(x[1:]),
+        lambda x: x[1:].max(),
+        lambda x: 2 ** (1 - x[1]) / 3,
+        lambda x: np.exp(x[1]).round(2),
+        lambda x: copy.deepcopy(x[1]),
+    ],
+)
+def test_one_masked_number_is_nan_wherever_its_mask_is_dropped(pick, unit):
+    number, file = pick(masked(np.array([unit, np.nan]))), io.BytesIO()
+    np.save(file, number)
+    file.seek(0)
+    for plain in np.asarray(number), np.append([], number), np.load(file):
+        assert np.isnan(plain.view(float) if plain.ndim else plain).all()
+    assert np.isnan(number) and not abs(number) < 1 and not np.isclose(number, 0)
+
+
 def test_what_comes_after_a_run_has_ended_never_looks_like_a_number(tmp_path):
     H, A = sv.reduced_triple_well(30, -1, -8), np.diag([1, 0])
     result = quietly(sv.evolve, H, [1, 2], [0, 4], sv.IVR(sv.Sobol(256), cutoff=1e-6))
     x = result.expect(A)
-    assert isinstance(x, np.ma.MaskedArray) and x[1] is np.ma.masked and x.max() == x[0]
+    assert isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x[1]) and x.max() == x[0]
     assert np.isnan(np.column_stack([result.times, 1 - x / 30])[1, 1])
     for values in result.estimate(lambda r: [[1 - r.expect(A) / 30]]):
         assert values.mask.tolist() == [[[False, True]]]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 def masked(values: NDArray[Any]) -> NDArray[Any]:
     """The values with any NaN masked, or just the values if there is none."""
     missing = np.isnan(values)
-    return Masked(values, missing, fill_value=np.nan) if missing.any() else values
+    return _with_nan(Masked(values, missing, copy=True)) if missing.any() else values
 
 
 def filled(values: ArrayLike) -> NDArray[Any]:
@@ -21,27 +21,39 @@ def filled(values: ArrayLike) -> NDArray[Any]:
 class Masked(np.ma.MaskedArray):
     """Has NaN under its mask, also after arithmetic, where NumPy would leave an operand or 0."""
 
+    flat = np.ndarray.flat  # type: ignore[assignment]
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         if context and context[0].signature:  # such as matmul, whose mask NumPy cannot find
             return masked(np.asarray(array))[()]
-        return _restoring_nan(super().__array_wrap__)(array, context, return_scalar)
+        return _restoring_nan("__array_wrap__")(self, array, context, return_scalar)
 
     def tofile(self, *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
         self.data.tofile(*args, **kwargs)  # for `np.save`
 
 
-def _restoring_nan(method: Callable[..., Any]) -> Callable[..., Any]:
-    def restoring(*args: Any, **kwargs: Any) -> Any:
-        result = method(*args, **kwargs)
-        if isinstance(result, Masked) and np.issubdtype(result.dtype, np.inexact):
-            np.copyto(result.data, np.nan, where=result.mask)
-        return result
+def _with_nan(array: Any) -> Any:
+    if not np.ma.isMaskedArray(array) or not np.issubdtype(array.dtype, np.inexact):
+        return array
+    nan = complex(np.nan, np.nan) if np.iscomplexobj(array) else np.nan
+    array = Masked(array, fill_value=nan, copy=not array.flags.writeable)
+    np.copyto(array.data, nan, where=array.mask)
+    return array
+
+
+def _restoring_nan(name: str) -> Callable[..., Any]:
+    def restoring(self: Masked, *args: Any, **kwargs: Any) -> Any:
+        result = getattr(np.ma.MaskedArray, name)(self, *args, **kwargs)
+        if result is np.ma.masked:  # NumPy's one masked number has 0 under its mask
+            result = Masked(getattr(self.data, name)(*args, **kwargs), mask=True, copy=True)
+        return _with_nan(result)
 
     return restoring
 
 
-_OPERATORS = ["add", "sub", "mul", "truediv", "floordiv", "pow"]
-_REDUCTIONS = ["sum", "cumsum", "prod", "cumprod", "mean", "var", "std", "max", "min", "dot"]
-_DUNDERS = [f"__{side}{name}__" for name in _OPERATORS for side in ("", "r", "i")]
-for _name in _REDUCTIONS + _DUNDERS:
-    setattr(Masked, _name, _restoring_nan(getattr(np.ma.MaskedArray, _name)))
+_METHODS = ["sum", "cumsum", "prod", "cumprod", "mean", "var", "std", "max", "min", "dot", "round"]
+_METHODS += [f"__{name}__" for name in ("getitem", "eq", "ne", "lt", "le", "gt", "ge")]
+for _name in "add", "sub", "mul", "truediv", "floordiv", "pow":
+    _METHODS += [f"__{_name}__", f"__r{_name}__", f"__i{_name}__"]
+for _name in _METHODS:
+    setattr(Masked, _name, _restoring_nan(_name))
