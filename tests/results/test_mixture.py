@@ -1,5 +1,9 @@
 """Averages over shots, against density matrices, closed forms and a published value."""
 
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import qutip
@@ -153,6 +157,23 @@ def test_many_unresolved_shots_give_one_warning():
     with pytest.warns(sv.AccuracyWarning, match="In a shot") as caught:
         mixed.covariance(lambda N: sv.spin(N)[1:])
     assert len(caught) == 1 and caught[0].filename == __file__
+
+
+def test_reading_in_threads_loses_no_warning_and_leaves_the_filters_alone():
+    mixed, meeting = sv.mixture([still()], [1]), threading.Barrier(2, timeout=30)
+
+    def observable(N):
+        meeting.wait()  # both threads are now reading
+        sv.evolve(Jz, [5, 3], 0, sv.Exact())  # warns that these look like occupations
+        meeting.wait()
+        return Jz
+
+    with pytest.warns(UserWarning) as caught, ThreadPoolExecutor(2) as pool:
+        filters = list(warnings.filters)
+        list(pool.map(mixed.expect, [observable] * 2))
+        assert warnings.filters == filters
+        warnings.warn("later", stacklevel=1)
+    assert [str(each.message)[:9] for each in caught] == ["In a shot", "In a shot", "later"]
 
 
 def still(N=8, modes=2, times=1):

@@ -1,7 +1,6 @@
 """The average over the shots of an experiment, each of which is a pure state of fixed N."""
 
 import reprlib
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
@@ -127,11 +126,8 @@ class Mixture:
 
     def _read(self, read: Callable[[Result], NDArray[Any]]) -> NDArray[Any]:
         """`read` of each shot, with NaN where it is masked. One warning stands for all."""
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            values = np.array([filled(read(shot)) for shot in self.results])
-        for category, message in {each.category: each.message for each in caught}.items():
-            checks.warn(f"In a shot of this mixture: {message}", category)
-        return values
+        with checks.one_warning("In a shot of this mixture: "):
+            return np.array([filled(read(shot)) for shot in self.results])
 
     def _average(self, values: NDArray[Any]) -> NDArray[Any]:
         return masked(np.tensordot(self.weights, values, 1))
