@@ -180,6 +180,20 @@ def still(N=8, modes=2, times=1):
     return sv.evolve(sv.number(N, modes, 0), np.ones(modes), times, sv.Exact())
 
 
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e6])
+@pytest.mark.parametrize("count", [10, 1000])
+def test_times_that_differ_by_rounding_near_zero_are_the_same(unit, count):
+    counted = np.arange(-unit, unit * (1 + 0.5 / count), unit / count)
+    even = np.arange(-count, count + 1) * unit / count
+    counted[count] = counted[count] or 1e-16 * unit
+    first, second = still(times=counted), still(times=even)
+    assert first.fidelity(second) == pytest.approx(1)
+    assert sv.mixture([first, second]).expect(np.diag([1, 0])) == pytest.approx(4)
+    even[count] = 1e-9 * unit
+    with pytest.raises(ValueError, match="same times"):
+        first.fidelity(still(times=even))
+
+
 @pytest.mark.parametrize(
     "call, message",
     [

@@ -158,7 +158,7 @@ def mixture(results: Iterable[Result], weights: ArrayLike | None = None) -> Mixt
             raise ValueError(
                 f"results[{k}] has {shot._problem.modes} modes, but the first {modes}."
             )
-        if shot.times.shape != times.shape or not np.allclose(shot.times, times, 1e-9, 0):
+        if not checks.same_times(shot.times, times):
             raise ValueError(f"results[{k}] must have the same times as the first.")
     if weights is None:
         return Mixture(shots, np.ones(len(shots)), drawn=True)

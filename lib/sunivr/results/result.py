@@ -170,8 +170,7 @@ class Result:
                 f"has {ours.particles} in {ours.modes}."
             )
         if len(other.times) > 1 and not (
-            np.array_equal(ours.order, theirs.order)
-            and np.allclose(self.times, other.times, 1e-9, 0)
+            np.array_equal(ours.order, theirs.order) and checks.same_times(self.times, other.times)
         ):
             raise ValueError("other must have the same times as this result, or only one time.")
         values = self._reading.fidelity(other._reading)

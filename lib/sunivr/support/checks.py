@@ -152,6 +152,12 @@ def flat(name: str, array: NDArray[Any]) -> NDArray[Any]:
     return array.ravel()
 
 
+def same_times(a: RealArray, b: RealArray) -> bool:
+    """Whether they differ only by rounding, which near 0 is that of a sum of all the steps."""
+    rounding = len(a) * np.spacing(np.abs(a).max())
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=rounding)
+
+
 def broadcast(names: str, *arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
     try:
         return np.broadcast_arrays(*arrays)
