@@ -47,6 +47,16 @@ def test_any_kind_of_matrix(kind):
     assert mean(sv.Operator(100, kind(HOP), 0.002), A=kind(Z.tolist())) == pytest.approx(mean())
 
 
+@pytest.mark.parametrize("kind", [list, np.array, sparse.csr_array, qutip.Qobj])
+def test_a_list_of_matrices_is_several_observables(kind):
+    result = sv.evolve(0 * H, [1, 2], 0, sv.Exact())
+    x, z = kind(HOP), kind(Z.tolist())
+    for several in [x, z], (sv.Operator(100, x), z), [x, sv.Operator(100, z)], np.array([HOP, Z]):
+        for reader in result, sv.mixture([result], [1]):
+            assert reader.expect(several) == pytest.approx(np.array([[-80, -60]]))
+            assert reader.error(several).shape == (1, 2)
+
+
 @pytest.mark.parametrize(
     "kind", [float, np.int8, np.uint8, np.float16, np.float32, np.longdouble, np.array]
 )

@@ -13,16 +13,20 @@ from ..problem import Problem
 from ..support import checks
 
 Observable = Operator | ArrayLike
-Observables = Observable | Hamiltonian | Sequence[Operator]
+Observables = Observable | Hamiltonian | Sequence[Observable]
 TimedOperators = list[tuple[np.ndarray, Operator]]  # each operator with its factor at every time
 
 
 def is_list(A: Any) -> bool:
     """Whether it is several observables, and neither one matrix nor one driven Hamiltonian."""
-    if not isinstance(A, list | tuple):
-        return False
-    rest = [B for B in A if not isinstance(B, Operator | Driven)]
-    return len(rest) < len(A) and all(getattr(B, "ndim", 0) == 2 for B in rest)
+    is_sequence = isinstance(A, list | tuple) or getattr(A, "ndim", 0) == 3
+    return is_sequence and len(A) > 0 and all(map(_is_observable, A))
+
+
+def _is_observable(A: Any) -> bool:
+    if isinstance(A, list | tuple):  # a matrix by its rows, or else a term such as [H1, f]
+        return bool(A) and not is_term(A) and isinstance(A[0], list | tuple | np.ndarray)
+    return isinstance(A, Operator | Driven) or len(getattr(A, "shape", ())) == 2
 
 
 def as_terms(A: Any, problem: Problem, name: str) -> TimedOperators:

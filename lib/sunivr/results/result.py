@@ -61,7 +61,7 @@ class Result:
     def expect(self, A: Observables) -> NDArray[Any]:
         """The normalised mean of an `Operator`, or of the one-body operator with n × n matrix `A`.
 
-        A list of k `Operator`s gives shape (time, k). A driven Hamiltonian, in any form that
+        A list of k of them gives shape (time, k). A driven Hamiltonian, in any form that
         `evolve` takes, gives the energy at each time, without kicks.
 
         A mean is real if `A` is Hermitian. If `A` is positive, like a population, an
