@@ -25,6 +25,15 @@ def test_a_mean_has_its_error_band_and_the_end_of_the_trusted_time(ax):
     assert len(ax.lines) == 4  # one more curve, and no more marks
 
 
+def test_matplotlibs_short_names_replace_the_style_of_the_method(ax):
+    plots.mean(
+        ax, sv.evolve(sv.spin(4)[2], [1, 1], [0, 1], sv.Exact()), np.eye(2), lw=5, ls="-", c="r"
+    )
+    (line,) = ax.lines
+    assert (line.get_linewidth(), line.get_linestyle(), line.get_color()) == (5, "-", "r")
+    assert ax.collections[0].get_facecolor()[0, :3].tolist() == [1, 0, 0]
+
+
 @pytest.mark.parametrize("start_time", [0, -10, 10])
 def test_the_marks_of_the_trusted_time_move_with_the_start_time(ax, start_time):
     H, start, _, A = MODELS["unstable point"]

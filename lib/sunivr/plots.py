@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.cm import ScalarMappable
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
@@ -36,7 +38,7 @@ def curve(
     If the result is not trusted throughout, a vertical line marks the end of the trusted time,
     unless `mark_trust` is false. `style` goes to `ax.plot`.
     """
-    style = _STYLES[type(result.method).__name__] | style
+    style = _line_style(result, style)
     values, order = np.ma.asarray(values), np.argsort(result.times)
     if values.shape != order.shape:
         raise ValueError(f"values must have one entry per time, {len(order)}, got {values.shape}.")
@@ -59,10 +61,14 @@ def mean(
     curve(ax, result, values, mark_trust=mark_trust, **style)
     with suppress(NotImplementedError):
         middle, band = values[order], 2 * result.error(A)[order]
-        color = (_STYLES[type(result.method).__name__] | style)["color"]
+        color = _line_style(result, style)["color"]
         ax.fill_between(
             result.times[order], middle - band, middle + band, color=color, alpha=0.2, lw=0
         )
+
+
+def _line_style(result: Result, style: dict[str, Any]) -> dict[str, Any]:
+    return _STYLES[type(result.method).__name__] | normalize_kwargs(style, Line2D)
 
 
 def sphere(
