@@ -68,6 +68,16 @@ def test_the_coefficients_come_back_as_they_were_given():
     assert sv.Operator(3, on_site=[0, 2]).two_body is None and (A - A).two_body is None
 
 
+def test_the_coefficients_rebuild_the_operator_also_where_they_cancel():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        v = np.zeros((2,) * 4)
+        v[0, 0, 0, 0], v[1, 1, 1, 1], v[0, 0, 1, 1] = rng.integers(-1, 2, 3)
+        A = sv.Operator(3, on_site=rng.integers(-1, 2, 2), two_body=v)
+        assert (A.two_body is not None) == v.any() == ("two-body" in repr(A))
+        assert (sv.Operator(3, A.one_body, A.on_site, A.two_body).matrix() != A.matrix()).nnz == 0
+
+
 Sx, Sy, Sz = sv.spin(100)
 FAST, FIRST = 2 * np.pi * 7e5, sv.number(100, 2, 0)
 

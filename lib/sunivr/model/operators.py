@@ -65,8 +65,7 @@ class Operator:
             raise ValueError(f"two_body must have shape {(n,) * 4}, got {v.shape}.{limit}")
         self._one_body = _without_rounding(h, one_body)
         self._on_site = _without_rounding(np.broadcast_to(u, n).copy(), on_site)
-        sites = np.flatnonzero(self._on_site)
-        self._terms = np.repeat(sites[:, None], 4, axis=1), self._on_site[sites]
+        self._terms = _on_site_terms(self._on_site)
         if v is not None:
             v = _without_rounding(_symmetrised(v.reshape(n * n, n * n), n), two_body)
             self._terms = _sum_of_terms(n, self._terms, _as_terms(v, n))
@@ -93,16 +92,19 @@ class Operator:
 
     @property
     def two_body(self) -> ComplexArray | None:
-        """A copy of V, symmetrised in (j, k) and in (l, m), or None if there is none."""
-        if self._is_on_site():
+        """A copy of V, symmetrised in (j, k) and in (l, m), or None if `on_site` holds it all.
+
+        Arithmetic moves each $V_{jjjj}$ to `on_site`.
+        """
+        indices, values = self._terms_of_v()
+        if not len(values):
             return None
-        v, (indices, values) = np.zeros((self.modes,) * 4, complex), self._terms
+        v = np.zeros((self.modes,) * 4, complex)
         v[tuple(indices.T)] = values
-        np.einsum("jjjj->j", v)[:] -= self._on_site
         return v
 
-    def _is_on_site(self) -> bool:
-        return np.array_equal(self._terms[1], self._on_site[self._on_site != 0])
+    def _terms_of_v(self) -> QuarticTerms:
+        return _sum_of_terms(self.modes, self._terms, _on_site_terms(-self._on_site))
 
     @cached_property
     def _pair_matrix(self) -> tuple[IntArray, ComplexArray]:
@@ -112,7 +114,7 @@ class Operator:
         terms = ["one-body"]
         if self._on_site.any():
             terms.append("on-site")
-        if not self._is_on_site():
+        if len(self._terms_of_v()[1]):
             terms.append("two-body")
         return f"<Operator: {self.particles:,} particles, {self.modes} modes; {', '.join(terms)}>"
 
@@ -228,6 +230,11 @@ def _symmetrised(v: Any, n: int) -> sparse.csr_array:
     v, exchanged = sparse.csr_array(v, dtype=complex), np.arange(n * n).reshape(n, n).T.ravel()
     v = (v + v[exchanged]) / 2
     return (v + v[:, exchanged]) / 2
+
+
+def _on_site_terms(u: ComplexArray) -> QuarticTerms:
+    sites = np.flatnonzero(u)
+    return np.repeat(sites[:, None], 4, axis=1), u[sites]
 
 
 def _as_terms(v: sparse.sparray, n: int) -> QuarticTerms:
