@@ -1,6 +1,9 @@
 """The one call that evolves a state."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +15,23 @@ from .results.result import Result, judged
 from .semiclassical.ivr import IVR
 from .support.parallel import Runner
 
+F = TypeVar("F", bound=Callable[..., Any])
 
+
+def _explaining_c_ops(function: F) -> F:
+    @wraps(function)
+    def explaining(*positional: Any, **named: Any) -> Any:
+        if "c_ops" in named:
+            raise TypeError(
+                "evolve takes no c_ops, as it solves no master equation: make one run for each "
+                "draw of the noise or of the quantum jumps, and average them with mixture."
+            )
+        return function(*positional, **named)
+
+    return cast(F, explaining)
+
+
+@_explaining_c_ops
 def evolve(
     H: Hamiltonian,
     start: AnyStart,

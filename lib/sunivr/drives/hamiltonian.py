@@ -46,7 +46,7 @@ class Driven:
         if not is_number(factor):
             raise TypeError(
                 "A drive can be multiplied only by a number. Multiply the operators first, as in "
-                "modulated(f, A @ B)."
+                "modulated(f, A @ B). To act on a Fock vector, write H(t).matrix() @ vector."
             )
         return Driven(factor * self.constant, tuple((f, factor * A) for f, A in self.drives))
 

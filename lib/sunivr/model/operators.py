@@ -170,6 +170,9 @@ class Operator:
         v = sparse.kron(sparse.coo_array(a), sparse.coo_array(b), format="coo")
         return from_terms(self.particles, a @ b, *_as_terms(_symmetrised(v, len(a)), len(a)))
 
+    def __rmatmul__(self, other: Any) -> Any:
+        return _refuse_arrays(other)
+
     def __pow__(self, exponent: int) -> "Operator":
         if checks.whole_number("The exponent of an Operator", exponent, 0) > 2:
             raise ValueError(f"The exponent must be 0, 1 or 2, got {exponent}. {TWO_BODY_AT_MOST}")
@@ -257,7 +260,8 @@ def _refuse_arrays(other: object) -> Any:
     if isinstance(other, np.ndarray | list) or hasattr(other, "full"):
         raise TypeError(
             f"An Operator cannot be combined with a {type(other).__name__}. If that is an n × n "
-            "matrix over the modes, wrap it in Operator(particles, matrix)."
+            "matrix over the modes, wrap it in Operator(particles, matrix). To act on a Fock "
+            "vector, write A.matrix() @ vector."
         )
     return NotImplemented
 
