@@ -14,13 +14,17 @@ parts:
       - file: book/05_triple_well
       - file: book/06_collapse_and_revival
       - file: book/07_three_modes
-  - caption: Past the paper
+  - caption: Using it
     numbered: 1
     chapters:
       - file: book/08_when_to_trust_it
       - file: book/09_beyond_exact
       - file: book/10_your_own_model
       - file: book/11_a_real_experiment
+  - caption: The paper's two closing claims
+    numbered: 1
+    chapters:
+      - file: book/12_oscillators
   - caption: Reference
     chapters:
       - file: book/reference/recipe
