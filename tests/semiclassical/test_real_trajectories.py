@@ -58,6 +58,21 @@ def test_herman_kluk_at_strong_interaction(name, count, error, fidelity, seed):
     assert case.fidelity(result).min() > fidelity
 
 
+@pytest.mark.parametrize("N", [1000, 10**4])
+def test_herman_kluk_keeps_the_trajectories_that_pass_an_unstable_point(N):
+    times = np.log(N) / 2 + np.array([0.4, 1.4, 2.4])
+    case = Case(spinor(N, q=1, c=-1), [0, 1, 0], times, np.diag([1, 0, 0]))
+    result, pairs = case.run(sv.HermanKluk()), exact(case).expect(case.observable)
+    assert result.surviving.min() > 0.999
+    assert result.expect(case.observable) == pytest.approx(pairs, rel=0.1)
+
+
+def test_herman_kluk_removes_the_chaotic_trajectories():
+    case = MODELS["strong triple well"]._replace(times=np.array([8.0]))
+    result = case.run(sv.HermanKluk())
+    assert 0.6 < result.surviving[0] < 0.9 and case.fidelity(result)[0] > 0.7
+
+
 def test_truncated_wigner_has_the_collapse_but_no_revival():
     case = MODELS["fig4"]
     wigner, true = (

@@ -14,7 +14,13 @@ from .forms import summation_of
 from .sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
 from .terms import Filter, Terms
 
-CHAOTIC = 50.0  # a trajectory is removed once its prefactor |Δ|^½ passes this
+# Passing an unstable point once leaves a prefactor |Δ|^½ of up to a few √N, and those trajectories
+# are needed. Chaos raises it without end, and then it adds only noise.
+PREFACTOR_PER_ROOT_N, LEAST_PREFACTOR_LIMIT = 6.0, 50.0
+
+
+def prefactor_limit(particles: int) -> float:
+    return max(PREFACTOR_PER_ROOT_N * particles**0.5, LEAST_PREFACTOR_LIMIT)
 
 
 def integrand(flow: Flow, block: Block, when: Moments, limit: float) -> Terms:
@@ -33,9 +39,10 @@ def integrand(flow: Flow, block: Block, when: Moments, limit: float) -> Terms:
 class HermanKluk(Method):
     r"""A sum over real trajectories of the Weyl symbol, with phases.
 
-    It has no cutoff to choose, and copes with strong interactions better than `IVR`. A trajectory
-    is removed once its prefactor passes 50, so it too fails some time after an instability. The
-    global phase drifts by $O(\chi t / N)$, which affects `propagator` and `amplitudes` but no mean.
+    It copes with strong interactions better than `IVR`, and has no cutoff to choose. It removes a
+    trajectory whose prefactor passes $6\sqrt N$ and 50, which chaos brings about, but not one
+    passage of an unstable point. The global phase drifts by $O(\chi t / N)$, which affects
+    `propagator` and `amplitudes` but no mean.
     """
 
     samples: Samples = DEFAULT_SAMPLES
@@ -45,4 +52,5 @@ class HermanKluk(Method):
 
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
         flow = Flow(problem, weyl=True, real=True)
-        return summation_of(flow, self.samples, integrand, runner).solve(Filter(CHAOTIC))
+        rule = Filter(prefactor_limit(problem.particles))
+        return summation_of(flow, self.samples, integrand, runner).solve(rule)
