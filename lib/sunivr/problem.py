@@ -42,8 +42,9 @@ class Problem:
     The operators are Hermitian and the envelopes of `schedule` real. `times` count from the start.
 
     The mean mode energy only turns the global phase, so it is kept out of the operators, where it
-    would cost steps and digits, and put back by `restore`. With `split`, the methods that follow
-    orbitals also leave out the `splittings`.
+    would cost steps and digits, and put back by `restore`. With `split`, the integrators that
+    follow orbitals also leave out the `splittings`. All others see only the `rates` of what is left
+    in each segment, and its `slow_operators`.
     """
 
     def __init__(
@@ -82,7 +83,8 @@ class Problem:
         self.interaction_rates = self._sizes @ collisions
         self.interaction_rate = float(self.interaction_rates.max())
         self.splittings = Splittings(self.operators, self.schedule, split)
-        self.angle = self.total(self.splittings.rates * self.schedule.lengths)
+        self.rates = self.splittings.rates
+        self.angle = self.total(self.rates * self.schedule.lengths)
 
         energies = np.array([np.trace(A.one_body).real / n for A in operators])
         self.phase = -N * self.schedule.integral(energies, self.moments)
@@ -103,6 +105,9 @@ class Problem:
         """About how far the fastest motion turns an orbital."""
         rates = self._sizes @ [fastest_frequency(A) for A in operators]
         return self.total(rates * self.schedule.lengths)
+
+    def slow_operators(self, segment: int = 0) -> list[Operator]:
+        return self.splittings.slow[self.splittings.kinds[segment]]
 
     def legs(self) -> list[Leg]:
         return self.schedule.legs(self.moments)
@@ -128,7 +133,7 @@ class Problem:
     @cached_property
     def coherent_energy(self) -> tuple[float, float]:
         """The mean and the standard deviation of a constant H, less its splitting."""
-        H, N = self.splittings.slow[0][0], self.particles
+        H, N = self.slow_operators()[0], self.particles
         z = self.start.orbital("This formula")
         indices, values = quartic_terms(H)
         j, k, l, m = indices.T

@@ -148,7 +148,7 @@ class _Run:
         self.budget = math.sin(2 * math.asin(tolerance / 2))
         frame = problem.start.parts[0].basis().T.copy()
         self.point = _Point(frame, np.ones(1, complex), phase=0, levels=0, error=0)
-        self.rates = problem.splittings.rates[leg.indices]
+        self.rates = problem.rates[leg.indices]
         self.angle = self.angle_left = float(self.rates @ leg.lengths)
         self.t, self.capacity = 0.0, 0
         self.step = self.turning_step = 0.3 * LONGEST_TURN
@@ -159,7 +159,7 @@ class _Run:
         problem, leg, splittings = self.problem, self.leg, self.problem.splittings
         indices, values = common_terms(problem.operators)
         pairs, couplings = pair_form(indices, (problem.particles - 1) * values.T)
-        one_body = np.array([[A.one_body for A in slow] for slow in splittings.slow])
+        one_body = splittings.slow_one_body()
         rotations = splittings.rotations(problem.schedule.ends()[leg.indices])
         stops = np.split(leg.offsets, np.searchsorted(leg.segments, range(1, len(leg.lengths))))
         for i, (length, rate) in enumerate(zip(leg.lengths.tolist(), self.rates.tolist())):

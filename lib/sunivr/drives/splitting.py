@@ -22,18 +22,21 @@ class Splittings:
     """
 
     def __init__(self, operators: list[Operator], schedule: Schedule, search: bool) -> None:
-        self.schedule, n = schedule, operators[0].modes
+        self.schedule = schedule
+        n = operators[0].modes
         sizes = np.abs(schedule.samples()).max(axis=1)
         varies = schedule.envelopes[:, 1:].any(axis=(1, 2))
         keys = np.column_stack([sizes > 0, varies])
         keys, self.kinds = np.unique(keys, axis=0, return_inverse=True)
         self.parts = np.zeros((len(keys), len(operators), n, n), complex)
-        self.slow = [operators] * len(keys)
+        self.slow = [list(operators) for _ in keys]
         frequencies = np.array([fastest_frequency(A) for A in operators])
         self.rates: RealArray = sizes @ frequencies  # of the slow rest, in each segment
         for kind, key in enumerate(keys if search and n <= MOST_MODES else []):
-            on, members = np.flatnonzero(key[:-1]), self.kinds == kind
-            acting, strengths = [operators[r] for r in on], sizes[members][:, on]
+            on = np.flatnonzero(key[:-1])
+            members = self.kinds == kind
+            acting = [operators[r] for r in on]
+            strengths = sizes[members][:, on]
             spreads = [np.ptp(np.linalg.eigvalsh(A.one_body)) for A in acting]
             if (strengths @ spreads <= FAST * strengths @ (frequencies[on] - spreads)).all():
                 continue
@@ -44,9 +47,14 @@ class Splittings:
             rests = [_without(A, part) for A, part in zip(acting, parts)]
             rates = strengths @ [fastest_frequency(A) for A in rests]
             if (self.rates[members] > (1 + FAST) * rates).any():
-                self.parts[kind, on], self.rates[members] = parts, rates
-                changed = dict(zip(on.tolist(), rests))
-                self.slow[kind] = [changed.get(r, A) for r, A in enumerate(operators)]
+                self.parts[kind, on] = parts
+                self.rates[members] = rates
+                for r, rest in zip(on, rests):
+                    self.slow[kind][r] = rest
+
+    def slow_one_body(self) -> ComplexArray:
+        """Shape (kind, operator, n, n)."""
+        return np.array([[A.one_body for A in operators] for operators in self.slow])
 
     def rotations(self, when: Moments) -> ComplexArray:
         """The unitary matrices (moment, n, n) by which an orbital has turned within the segment."""
@@ -58,12 +66,6 @@ class Splittings:
             return angles + np.eye(angles.shape[-1], dtype=complex)
         phases, modes = np.linalg.eigh(angles)
         return modes * np.exp(-1j * phases)[:, None] @ modes.mT.conj()
-
-    def precess(self, states: ComplexArray, when: Moments) -> ComplexArray:
-        """Orbitals (mode, moment, trajectory), with the splitting of their segment put back."""
-        if not self.parts.any():
-            return states
-        return np.einsum("tjk,kta->jta", self.rotations(when), states, order="C")
 
 
 def _without(A: Operator, part: ComplexArray) -> Operator:

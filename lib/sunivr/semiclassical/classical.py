@@ -25,7 +25,7 @@ class Classical(Method):
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
         start, flow = problem.start.orbital("Classical()"), Flow(problem, real=True, precise=True)
         path = flow.follow_one(start.conj(), start, problem.moments, np.empty(0, complex))
-        z = problem.splittings.precess(path.states(), problem.moments)[:, :, 0].T
+        z = flow.precess(path.states(), problem.moments)[:, :, 0].T
         action = problem.particles * path.real_phase()[:, 0]
         return Solution(
             _Coherent(z, np.exp(1j * action), problem.particles), tally=Tally(started=1)

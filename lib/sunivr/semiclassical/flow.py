@@ -73,7 +73,7 @@ class Flow:
     ) -> None:
         N, n, operators = problem.particles, problem.modes, problem.operators
         self.problem, self.particles, self.modes = problem, N, n
-        one_body = np.array([[A.one_body for A in slow] for slow in problem.splittings.slow])
+        one_body = problem.splittings.slow_one_body()
         if weyl:
             one_body -= 2 * np.array([contraction(A) for A in operators])
         indices, couplings = common_terms(operators)
@@ -90,7 +90,7 @@ class Flow:
         tolerance = max(TIGHTEST, tolerance / stricter)
         tangent_tolerance = TIGHTEST if precise else TANGENT_TOLERANCE / stricter
         step, lengths = 4 * tolerance**0.2, problem.schedule.lengths
-        limits.check_steps(problem.total(np.ceil(problem.splittings.rates * lengths / step)))
+        limits.check_steps(problem.total(np.ceil(problem.rates * lengths / step)))
         least = step * (1e-8 if precise or real else RUNAWAY)
         self.control = StepControl(tolerance, tangent_tolerance, step / 4, least, np.inf)
         ends, splittings = problem.schedule.ends(), problem.splittings
@@ -135,6 +135,13 @@ class Flow:
         follow = partial(self.follow, tangents=tangents[None], record_all=True)
         (path,) = Runner(progress=False).map(follow, [(zbar[None], z[None], when)], 1, "")
         return path
+
+    def precess(self, states: ComplexArray, when: Moments) -> ComplexArray:
+        """Orbitals (mode, moment, trajectory), with the splitting of their segment put back."""
+        splittings = self.problem.splittings
+        if not splittings.parts.any():
+            return states
+        return np.einsum("tjk,kta->jta", splittings.rotations(when), states, order="C")
 
     def _walk(self, starts: ComplexArray, limit: float, recorded: int, leg: Leg) -> Any:
         model, envelopes, splittings = self.model, None, self.problem.splittings

@@ -133,4 +133,4 @@ def _follow(
     terms.peaks[probes] = terms.peaks[probes].max(axis=1, keepdims=True)
     shown = times.copy()
     shown[probes] = shown[probes[:, :1]]
-    return terms._replace(states=flow.problem.splittings.precess(terms.states, shown))
+    return terms._replace(states=flow.precess(terms.states, shown))

@@ -71,7 +71,7 @@ def _block_sums(
     times, weights = flow.problem.moments, np.vecdot(points, points).real
     points = points / np.sqrt(weights)[:, None]
     path = flow.follow(points, points.conj(), times, tangents=np.empty(0, complex))
-    z = np.moveaxis(flow.problem.splittings.precess(path.states(), times), 0, -1)
+    z = np.moveaxis(flow.precess(path.states(), times), 0, -1)
     density = np.einsum("taj,tak->tjk", z.conj() * weights[:, None], z).reshape(len(times), -1)
     return scramble, np.column_stack([density, np.vecdot(weights, np.vecdot(*pair_factors(A, z)))])
 

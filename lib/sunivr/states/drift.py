@@ -1,5 +1,6 @@
 """How far a result strays from what exact evolution conserves."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..drives.schedule import MOMENT
 from ..model import fock
+from ..model.operators import Operator
 from ..problem import Problem
 from ..support import limits
 from ..support.checks import ComplexArray, RealArray
@@ -76,7 +78,7 @@ class Conserved:
     """
 
     def __init__(self, problem: Problem, with_matrix: bool) -> None:
-        self.H = problem.splittings.slow[0][0]
+        self.H = problem.slow_operators()[0]
         self.matrix = self.H.matrix() if with_matrix and not problem.is_driven else None
         self.energy, self.near_eigenstate = None, False
         if problem.is_driven:
@@ -88,7 +90,7 @@ class Conserved:
         else:
             return
         # Near an eigenstate the spread vanishes, and harmless noise would look like a large drift.
-        self.floor = problem.splittings.rates.max() / 2 or 1.0
+        self.floor = problem.rates.max() / 2 or 1.0
         self.scale, self.near_eigenstate = np.hypot(spread, self.floor), spread < self.floor
 
     def of_vectors(self, vectors: ComplexArray) -> Diagnostics:
@@ -130,7 +132,7 @@ def residual_probes(problem: Problem, count: int = 16) -> np.ndarray:
     shares = (slots + (0.3 + slots * (5**0.5 - 1) / 2) % 1) / count
     places = schedule.reaching(rates, np.sort(np.outer(ends[ends != 0], shares).ravel()))
     segments, probes = places["segment"], np.column_stack([places, places])
-    gaps = 1e-2 / (problem.particles * problem.splittings.rates[segments])
+    gaps = 1e-2 / (problem.particles * problem.rates[segments])
     gaps = np.minimum(gaps, 1e-3 * schedule.lengths[segments])
     earliest = np.where(segments < schedule.before, -schedule.lengths[segments], 0)
     probes["offset"][:, 0] = np.maximum(places["offset"] - gaps, earliest + gaps)
@@ -147,16 +149,16 @@ def residual_angle(problem: Problem, probes: np.ndarray, parts: ComplexArray) ->
     """
     if not len(probes):
         return np.zeros(len(problem.times))
-    schedule, splittings, rates = problem.schedule, problem.splittings, np.zeros(len(probes))
-    kinds = splittings.kinds[probes["segment"][:, 0]]
-    matrices = {kind: [A.matrix() for A in splittings.slow[kind]] for kind in set(kinds)}
+    schedule = problem.schedule
+    rates = np.zeros(len(probes))
+    matrix_of = cache(Operator.matrix)
     for probe, (pair, (before, after)) in enumerate(zip(probes, parts)):
         # With their common phase taken out, the two vectors are close enough to subtract.
         after = after * np.exp(-1j * np.angle(np.vdot(before, after)))
         state, envelopes = (before + after) / 2, schedule.at(pair).mean(axis=0)
         residual = 1j * (after - before) / np.diff(pair["offset"])
-        for envelope, matrix in zip(envelopes, matrices[kinds[probe]]):
-            residual -= envelope * act(matrix, state)
+        for envelope, A in zip(envelopes, problem.slow_operators(pair["segment"][0])):
+            residual -= envelope * act(matrix_of(A), state)
         norm = products(state, state)[0].real
         residual -= divide(products(state, residual)[0], norm) * state
         rates[probe] = np.sqrt(np.fmax(divide(products(residual, residual)[0].real, norm), 0))
