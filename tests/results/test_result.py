@@ -12,7 +12,7 @@ import qutip
 import sunivr as sv
 from cases import HOP, quietly
 from sunivr.semiclassical import forms
-from sunivr.states import reading
+from sunivr.states import cloud
 from sunivr.support import limits
 from sunivr.support.masked import masked
 
@@ -54,7 +54,7 @@ def test_a_list_of_operators_gives_columns_and_a_list_of_numbers_is_a_matrix(res
 )
 @pytest.mark.parametrize("small_space", [0, 1000])
 def test_fidelity_to_any_start_or_to_one_time(results, target, small_space, monkeypatch):
-    monkeypatch.setattr(reading, "SMALL_SPACE", small_space)
+    monkeypatch.setattr(cloud, "SMALL_SPACE", small_space)
     held = sv.evolve(H, target, 0, sv.Exact())
     for result in results:
         expected = np.abs(result.amplitudes() @ held.amplitudes()[0].conj()) ** 2

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..model import fock
 from ..model.operators import Operator
-from ..model.starts import Start
-from ..states.base import ALL_TIMES, State
+from ..states.base import ALL_TIMES, Ket, StartKet, State, paired_times
 from ..states.vector import CHUNK, act
 from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from .sectors import Basis, Window
+
+SPARSE = 1 / 30  # of the Fock space; for an overlap it pays to keep to a list shorter than that
 
 
 class ListedState(State):
@@ -68,25 +69,23 @@ class ListedState(State):
         limits.check_memory(24 * size * len(kets), "distribution", "Use fewer times.")
         return np.array([np.bincount(counts[rows], np.abs(ket) ** 2, size) for rows, ket in kets])
 
-    def overlap_with_start(self, start: Start, jackknife: int) -> ComplexArray:
-        bra = self.basis.amplitudes(start).conj()
-        return np.hstack([kets @ bra[rows] for rows, kets in self.blocks])
-
-    def overlap_with_state(
-        self, other: State, other_jackknife: int, jackknife: int
-    ) -> ComplexArray | None:
-        if not isinstance(other, ListedState):
+    def inner(self, bra: Ket, bra_jackknife: int, jackknife: int) -> ComplexArray | None:
+        if isinstance(bra, StartKet):
+            amplitudes = self.basis.amplitudes(bra.start).conj()
+            return np.hstack([kets @ amplitudes[rows] for rows, kets in self.blocks])
+        if not isinstance(bra, ListedState):
             filled = max(kets.shape[1] for _, kets in self.blocks)
-            if 30 * filled < fock.dimension(self.modes, self.particles):
-                return None  # it pays to keep to the list
-            return np.vecdot(other.vectors(other_jackknife), self.vectors(jackknife))
+            is_sparse = filled < SPARSE * fock.dimension(self.modes, self.particles)
+            return super().inner(bra, bra_jackknife, jackknife) if is_sparse else None
         # All that this list lacks goes to one spare place.
-        places = np.minimum(self.basis.find(other.basis.states), len(self.basis))
-        bras, kets, products = other._kets(), self._kets(), []
-        for s, t in np.broadcast(np.arange(len(bras)), np.arange(len(kets))):
-            (their_rows, bra), (rows, ket) = bras[s], kets[t]
-            vector = Window(rows.start, ket).between(0, len(self.basis) + 1)
-            products.append(np.vdot(bra, vector[places[their_rows]]))
+        places = np.minimum(self.basis.find(bra.basis.states), len(self.basis))
+        bras, kets = bra._kets(), self._kets()
+        products = []
+        for s, t in paired_times(bra, self):
+            their_rows, theirs = bras[s]
+            rows, ours = kets[t]
+            vector = Window(rows.start, ours).between(0, len(self.basis) + 1)
+            products.append(np.vdot(theirs, vector[places[their_rows]]))
         return np.array(products)
 
     def _kets(self) -> list[tuple[slice, ComplexArray]]:

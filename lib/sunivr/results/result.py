@@ -15,7 +15,7 @@ from ..model.operators import Operator
 from ..model.properties import is_positive
 from ..model.starts import AnyStart, as_start
 from ..problem import Problem
-from ..states.base import State, divide
+from ..states.base import StartKet, State, divide
 from ..states.reading import Reading, estimate, least_eigenvalue, sampling_error
 from ..support import checks, limits
 from ..support.checks import ComplexArray, RealArray
@@ -162,7 +162,7 @@ class Result:
         ours = self._problem
         if not isinstance(other, Result):
             target = as_start(other, ours.particles, ours.modes, "other")
-            return self._at_given_times(self._reading.fidelity(target))
+            return self._at_given_times(self._reading.fidelity(StartKet(target)))
         theirs = other._problem
         if (ours.particles, ours.modes) != (theirs.particles, theirs.modes):
             raise ValueError(
@@ -173,7 +173,7 @@ class Result:
             np.array_equal(ours.order, theirs.order) and checks.same_times(self.times, other.times)
         ):
             raise ValueError("other must have the same times as this result, or only one time.")
-        values = self._reading.fidelity(other._reading)
+        values = self._reading.fidelity(other._reading.state, other._reading.jackknife)
         return self._at_given_times(np.where(other._trust.masked, np.nan, values))
 
     def propagator(self, z: ArrayLike) -> ComplexArray:

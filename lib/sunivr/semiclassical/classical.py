@@ -1,4 +1,4 @@
-"""The classical approximation: one coherent state on the principal trajectory."""
+"""The classical approximation, eq. (34): one coherent state on the principal trajectory."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from ..model.coherent import overlap
 from ..model.fock import coherent_amplitudes
 from ..model.operators import Operator
 from ..problem import Problem
-from ..states.base import ALL_TIMES, CoherentSum
+from ..states.base import ALL_TIMES, State
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
 from .flow import Flow
@@ -23,20 +23,22 @@ class Classical(Method):
     """
 
     def _solve(self, problem: Problem, runner: Runner) -> Solution:
-        start, flow = problem.start.orbital("Classical()"), Flow(problem, real=True, precise=True)
+        start = problem.start.orbital("Classical()")
+        flow = Flow(problem, real=True, precise=True)
         path = flow.follow_one(start.conj(), start, problem.moments, np.empty(0, complex))
         z = flow.precess(path.states(), problem.moments)[:, :, 0].T
         action = problem.particles * path.real_phase()[:, 0]
-        return Solution(
-            _Coherent(z, np.exp(1j * action), problem.particles), tally=Tally(started=1)
-        )
+        state = _Coherent(z, np.exp(1j * action), problem.modes, problem.particles)
+        return Solution(state, tally=Tally(started=1))
 
 
 @dataclass(frozen=True)
-class _Coherent(CoherentSum):
+class _Coherent(State):
     z: ComplexArray
     phases: ComplexArray
+    modes: int
     particles: int
+    is_coherent_sum = True
 
     def means(self, A: Operator) -> ComplexArray:
         return A.symbol(self.z)[:, None]

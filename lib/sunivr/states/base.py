@@ -1,7 +1,7 @@
 """What every form of the state can be asked, and the statistics of its scrambles."""
 
 from abc import ABC, abstractmethod
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -14,10 +14,49 @@ from ..support.limits import SCRAMBLES
 ALL_TIMES = slice(None)
 
 
-class State(ABC):
-    """The state at the problem's distinct times, which are always the first axis.
+class Ket(ABC):
+    """A vector at one or more times, which are always the first axis. Nothing is normalised.
 
-    Jackknife 0 is the state itself. If it is sampled, jackknife r leaves out scramble r − 1.
+    Jackknife 0 is the vector itself. If it is sampled, jackknife r leaves out scramble r − 1.
+    """
+
+    is_coherent_sum = False  # whether it has `terms`
+
+    @abstractmethod
+    def length(self) -> RealArray:
+        """Shape (time, jackknife), with any sampling noise in it."""
+
+    @abstractmethod
+    def vectors(self, jackknife: int) -> ComplexArray:
+        """In the number basis, shape (time, dimension)."""
+
+    @abstractmethod
+    def overlaps(self, z: ComplexArray, jackknife: int, times: slice = ALL_TIMES) -> ComplexArray:
+        """⟨z|ket⟩ for unit vectors of shape (k, n), as (time, k)."""
+
+    def terms(self, time: int, jackknife: int) -> tuple[ComplexArray, ComplexArray]:
+        """The coherent states (mode, term) and their weights, at the time with this index."""
+        raise NotImplementedError
+
+    def inner(self, bra: "Ket", bra_jackknife: int, jackknife: int) -> ComplexArray | None:
+        """⟨bra|ket⟩ at each time, or None if this form knows no cheaper way than `vectors`."""
+        if not bra.is_coherent_sum:
+            return None
+        products = []
+        for s, t in paired_times(bra, self):
+            states, weights = bra.terms(s, bra_jackknife)
+            products.append(np.vdot(weights, self.overlaps(states.T, jackknife, slice(t, t + 1))))
+        return np.array(products)
+
+
+def paired_times(bra: Ket, ket: Ket) -> np.broadcast:
+    """Pairs of indices. One time alone stands for all."""
+    return np.broadcast(np.arange(len(bra.length())), np.arange(len(ket.length())))
+
+
+class State(Ket):
+    """The evolved state at the problem's distinct times.
+
     Where nothing is left of it, normalised quantities are NaN; `Result` masks them.
     """
 
@@ -36,41 +75,11 @@ class State(ABC):
     def norm(self) -> RealArray:
         """The length of the state vector, shape (time, jackknife)."""
 
-    @abstractmethod
-    def vectors(self, jackknife: int) -> ComplexArray:
-        """The state in the number basis, shape (time, dimension), not normalised."""
-
-    @abstractmethod
-    def overlaps(self, z: ComplexArray, jackknife: int, times: slice = ALL_TIMES) -> ComplexArray:
-        """⟨z|state⟩ for unit vectors of shape (k, n), as (time, k), not normalised."""
-
     def distribution(self, mode: int, jackknife: int) -> RealArray:
         """The weight of 0 … N particles in `mode`, shape (time, N + 1), not normalised."""
         squares = np.abs(self.vectors(jackknife)) ** 2
         counts = fock.basis_and_log_factors(self.modes, self.particles)[0][:, mode]
         return np.array([np.bincount(counts, row, self.particles + 1) for row in squares])
-
-    def overlap_with_start(self, start: Start, jackknife: int) -> ComplexArray:
-        """⟨start|state⟩ at each time, not normalised."""
-        if start.given_vector is None and all(part.is_coherent() for part in start.parts):
-            z = np.vstack([part.orbitals for part in start.parts])
-            return self.overlaps(z, jackknife) @ start.weights.conj()
-        return self.vectors(jackknife) @ start.vector().conj()
-
-    def overlap_with_state(
-        self, other: "State", other_jackknife: int, jackknife: int
-    ) -> ComplexArray | None:
-        """⟨other|state⟩ at each time, not normalised, if this form has a way of its own to it.
-
-        Either of the two may have only one time, which then stands for all.
-        """
-        return None
-
-    def overlap_with_sum(
-        self, states: ComplexArray, weights: ComplexArray, jackknife: int, time: int
-    ) -> complex:
-        """⟨Σ weight × z|state⟩ for unit vectors (mode, term), at the time with this index."""
-        return complex(np.vdot(weights, self.overlaps(states.T, jackknife, slice(time, time + 1))))
 
     def size(self) -> str:
         """For `print(result)`, if the trajectories do not say it all."""
@@ -81,26 +90,30 @@ class State(ABC):
         return self.norm()[:, 0] == 0
 
     def length(self) -> RealArray:
-        """Like `norm`, but always with the sampling noise in it."""
         return self.norm()
 
 
-class CoherentSum(State):
-    """A state that is held as a sum of coherent states."""
+class StartKet(Ket):
+    """A start, as the target of a fidelity."""
 
-    @abstractmethod
+    def __init__(self, start: Start) -> None:
+        self.start = start
+        self.is_coherent_sum = bool(start.parts) and all(p.is_coherent() for p in start.parts)
+
+    def length(self) -> RealArray:
+        return np.ones((1, 1))
+
+    def vectors(self, jackknife: int) -> ComplexArray:
+        return self.start.vector()[None]
+
+    def overlaps(self, z: ComplexArray, jackknife: int, times: slice = ALL_TIMES) -> ComplexArray:
+        return self.start.overlaps(z)[None]
+
     def terms(self, time: int, jackknife: int) -> tuple[ComplexArray, ComplexArray]:
-        """The unit vectors (mode, term) and their weights, at the time with this index."""
+        return np.vstack([part.orbitals for part in self.start.parts]).T, self.start.weights
 
-    @cached_property
-    def modes(self) -> int:  # type: ignore[override]
-        return len(self.terms(0, 0)[0])
-
-    def overlap_with_start(self, start: Start, jackknife: int) -> ComplexArray:
-        if start.given_vector is not None:
-            return super().overlap_with_start(start, jackknife)
-        sums = (self.terms(time, jackknife) for time in range(len(self.norm())))
-        return np.array([np.vdot(start.overlaps(z.T), weights) for z, weights in sums])
+    def inner(self, bra: Ket, bra_jackknife: int, jackknife: int) -> ComplexArray | None:
+        return super().inner(bra, bra_jackknife, jackknife) if self.start.parts else None
 
 
 def divide(values: np.ndarray, norms: RealArray) -> np.ndarray:

@@ -15,7 +15,8 @@ from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.parallel import Runner, stop_flag
 from .base import (
     ALL_TIMES,
-    CoherentSum,
+    Ket,
+    State,
     divide,
     jackknife_error,
     jackknife_weights,
@@ -36,6 +37,7 @@ LEVELS = np.array([*range(20, 64, 4), 64, 72, 80, 96, 112, 128, 160, 192, 256, 3
 _MOVED = np.arange(LEVELS[-1] + 1.0)
 # Poisson's tail bounds the length of a coherent state beyond each L, by its mean number moved.
 TAILS = np.where(LEVELS[:, None] > _MOVED, np.sqrt(pdtrc(LEVELS[:, None], _MOVED)), 1)
+SMALL_SPACE = 10**5  # up to this dimension, an overlap is cheaper by amplitudes than by all pairs
 OVERHEAD = 2e6  # the fixed cost of the short cut, in complex multiplications
 
 
@@ -189,15 +191,18 @@ class PairSums(NamedTuple):
         return divide(jackknife_error(self.squared_norms[..., 1:]), self.squared_norms[..., 0])
 
 
-class CloudState(CoherentSum):
+class CloudState(State):
     """One cloud of coherent states for each time, whose groups are the scrambles.
 
     Means cost a sum over all pairs of terms; one pass gives the norm, the energy and every one-body
     mean.
     """
 
+    is_coherent_sum = True
+
     def __init__(self, H: Operator, clouds: list[Cloud], runner: Runner) -> None:
-        self.clouds, self.particles, self.runner = clouds, H.particles, runner
+        self.clouds, self.runner = clouds, runner
+        self.modes, self.particles = H.modes, H.particles
         self.moments = self._moments(H, runner, precise=False)
 
     def _moments(self, A: Operator, runner: Runner, precise: bool = True) -> PairSums:
@@ -245,6 +250,11 @@ class CloudState(CoherentSum):
         tasks = ((bras, *terms, self.particles) for terms in kets for bras in pieces)
         values = self.runner.local().map(_project, tasks, len(indices) * len(pieces), "overlaps")
         return np.concatenate(list(values)).reshape(len(indices), len(z))
+
+    def inner(self, bra: Ket, bra_jackknife: int, jackknife: int) -> ComplexArray | None:
+        if fock.dimension(self.modes, self.particles) <= SMALL_SPACE:
+            return None
+        return super().inner(bra, bra_jackknife, jackknife)
 
 
 def _expand(cloud: Cloud, jackknife: int, particles: int) -> ComplexArray:

@@ -16,7 +16,7 @@ from ..model.operators import Operator, has_two_body, pair_matrix
 from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.limits import size_text
 from ..support.parallel import Runner, stop_flag
-from .base import ALL_TIMES, State, divide
+from .base import ALL_TIMES, Ket, State, divide, paired_times
 from .kernels.expansion import gram, monomial_sums
 from .vector import CHUNK
 
@@ -165,17 +165,19 @@ class LayeredState(State):
         overlaps[self.is_empty()[times]] = np.nan  # where the run has given up, zero means nothing
         return overlaps
 
-    def overlap_with_sum(
-        self, states: ComplexArray, weights: ComplexArray, jackknife: int, time: int
-    ) -> complex:
+    def inner(self, bra: Ket, bra_jackknife: int, jackknife: int) -> ComplexArray | None:
         N, L = self.particles, self.levels
         reach = L + 8 * L**0.5 + 30  # a state with more particles moved has nothing in the layers
-        if L > SUMMED_LAYERS or reach > 0.7 * N:
-            return super().overlap_with_sum(states, weights, jackknife, time)
-        z = self.frames[time].T.conj() @ states
-        is_far = N * (1 - np.abs(z[0]) ** 2) > reach
-        bra = sums_in_layers(z, weights, is_far.astype(np.int64), 1, N, L)[0]
-        return complex(np.vdot(bra, self.amplitudes[time]))
+        if not bra.is_coherent_sum or L > SUMMED_LAYERS or reach > 0.7 * N:
+            return super().inner(bra, bra_jackknife, jackknife)
+        products = []
+        for s, t in paired_times(bra, self):
+            states, weights = bra.terms(s, bra_jackknife)
+            z = self.frames[t].T.conj() @ states
+            is_far = N * (1 - np.abs(z[0]) ** 2) > reach
+            in_layers = sums_in_layers(z, weights, is_far.astype(np.int64), 1, N, L)[0]
+            products.append(np.vdot(in_layers, self.amplitudes[t]))
+        return np.array(products)
 
 
 def pair_slots(n: int) -> IntArray:

@@ -7,16 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import fock
 from ..model.operators import Operator, traceless
 from ..model.simplify import fingerprint
-from ..model.starts import Start
 from ..support.checks import ComplexArray, RealArray
-from .base import CoherentSum, State, divide, jackknife_error
-from .vector import VectorState
-
-# Up to this dimension, amplitudes are cheaper than all pairs of coherent states.
-SMALL_SPACE = 10**5
+from .base import Ket, State, divide, jackknife_error
 
 
 class Reading(NamedTuple):
@@ -48,15 +42,15 @@ class Reading(NamedTuple):
             matrix[:, j, k] = matrix[:, k, j] = cross
         return matrix
 
-    def fidelity(self, other: "Reading | Start") -> RealArray:
+    def fidelity(self, other: Ket, other_jackknife: int = 0) -> RealArray:
         """|⟨other|state⟩|² of the normalised states. An `other` of one time stands for all."""
-        lengths = self.state.length()[:, self.jackknife]
-        if isinstance(other, Start):
-            overlaps = self.state.overlap_with_start(other, self.jackknife)
-        elif (found := _overlaps(self, other)) is not None:
-            overlaps, lengths = found, lengths * other.state.length()[:, other.jackknife]
-        else:
-            bras, kets = (state.vectors(jackknife) for state, jackknife, _ in (self, other))
+        state, jackknife = self.state, self.jackknife
+        lengths = state.length()[:, jackknife] * other.length()[:, other_jackknife]
+        overlaps = other.inner(state, jackknife, other_jackknife)
+        if overlaps is None:
+            overlaps = state.inner(other, other_jackknife, jackknife)
+        if overlaps is None:
+            bras, kets = other.vectors(other_jackknife), state.vectors(jackknife)
             overlaps = np.vecdot(bras, kets)
             lengths = np.linalg.norm(bras, axis=1) * np.linalg.norm(kets, axis=1)
         return np.minimum(divide(np.abs(overlaps), lengths) ** 2, 1)  # but for rounding
@@ -68,27 +62,6 @@ class Reading(NamedTuple):
         if key not in self.memory:
             self.memory[key] = read(A)
         return self.memory[key]
-
-
-def _overlaps(first: Reading, second: Reading) -> ComplexArray | None:
-    """The overlap at each time, or its conjugate, unless amplitudes are the cheapest way to it."""
-    orders = (first, second), (second, first)
-    for (a, a_jackknife, _), (b, b_jackknife, _) in orders:
-        if (overlaps := b.overlap_with_state(a, a_jackknife, b_jackknife)) is not None:
-            return overlaps
-    for (a, a_jackknife, _), (b, b_jackknife, _) in orders:
-        if isinstance(a, CoherentSum) and not _has_cheap_vectors(b):
-            times = np.broadcast(np.arange(len(a.norm())), np.arange(len(b.norm())))
-            return np.array(
-                [b.overlap_with_sum(*a.terms(s, a_jackknife), b_jackknife, t) for s, t in times]
-            )
-    return None
-
-
-def _has_cheap_vectors(state: State) -> bool:
-    if isinstance(state, CoherentSum):
-        return fock.dimension(state.modes, state.particles) <= SMALL_SPACE
-    return isinstance(state, VectorState)
 
 
 def estimate(

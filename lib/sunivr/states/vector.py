@@ -8,7 +8,7 @@ from ..model import fock
 from ..model.operators import Operator
 from ..support.checks import ComplexArray, IntArray, RealArray
 from ..support.parallel import stop_flag
-from .base import ALL_TIMES, State, divide, jackknife_weights, pair_weights
+from .base import ALL_TIMES, Ket, State, divide, jackknife_weights, pair_weights
 from .kernels.expansion import monomial_sums
 
 CHUNK = 2**21  # numbers in a temporary array
@@ -149,3 +149,6 @@ class VectorState(State):
         bras = (fock.amplitudes_in(basis, log_factors, piece).conj() for piece in pieces)
         kets = self.vectors(jackknife)[times]
         return np.hstack([kets @ bra.T for bra in bras])
+
+    def inner(self, bra: Ket, bra_jackknife: int, jackknife: int) -> None:
+        return None
