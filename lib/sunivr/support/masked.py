@@ -36,7 +36,7 @@ def _with_nan(array: Any) -> Any:
     if not np.ma.isMaskedArray(array) or not np.issubdtype(array.dtype, np.inexact):
         return array
     nan = complex(np.nan, np.nan) if np.iscomplexobj(array) else np.nan
-    array = Masked(array, fill_value=nan, copy=not array.flags.writeable)
+    array = Masked(array.data, array.mask, fill_value=nan, copy=not array.flags.writeable)
     np.copyto(array.data, nan, where=array.mask)
     return array
 
