@@ -143,3 +143,15 @@ def test_an_explorer_refuses_what_its_sliders_cannot_show(shown, arguments, comp
     with pytest.raises((TypeError, ValueError), match=complaint):
         widgets.explorer(**dict(view="flow", caption="") | arguments)
     assert not shown
+
+
+@pytest.mark.filterwarnings("ignore::sunivr.AccuracyWarning")
+@pytest.mark.parametrize("view", ["trajectory", "phases", "filter", "windings"])
+@pytest.mark.parametrize(
+    "arguments",
+    [dict(time=0, cutoff=float("inf")), dict(collision=-12, cutoff=1, grid=sv.Grid(5, 1))],
+    ids=["no time and no filter", "few survivors or none"],
+)
+def test_a_still_is_drawn_at_the_extremes(shown, view, arguments):
+    widgets.explorer(view, "", end=1, **arguments)
+    assert shown[0].data.count("<img") == 1

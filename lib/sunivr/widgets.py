@@ -15,13 +15,12 @@ from typing import Any
 
 import ipywidgets
 import matplotlib
-import numpy as np
 from IPython.display import HTML, display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from . import IVR, Classical, Exact, Grid, evolve, plots, reduced_triple_well, trajectory
+from . import Grid, reduced_triple_well, stills
 from .support import checks
 
 _STYLE = {
@@ -124,44 +123,36 @@ def explorer(
     """Show the IVR of `reduced_triple_well` at work, computed in the page as the reader acts.
 
     `view` is "flow", "trajectory", "phases", "filter" or "windings". The sliders open at
-    `particles` (2 to 200), `collision` (−12 to 4), `cutoff` (1 to 1000) and `time`, by default
-    the `end` (0.1 to 12). The `grid` has up to 10,000 points, and its radius follows 1/√N.
+    `particles` (2 to 200), `collision` (−12 to 4), `cutoff` (1 to 1000, or infinite) and `time`, by
+    default the `end` (0.1 to 12). The `grid` has up to 10,000 points, and its radius follows 1/√N.
     """
-    if view not in (views := ["flow", "trajectory", "phases", "filter", "windings"]):
+    if view not in (views := list(stills.VIEWS)):
         raise ValueError(f"view must be one of {views}, got {view!r}.")
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a Grid(points, radius), got {grid!r}.")
-    H, w = reduced_triple_well(particles, -1, collision), math.tan(math.pi / 8)
+    H = reduced_triple_well(particles, -1, collision)
     time = end if time is None else time
     data = f'data-view="{view}" data-radius="{grid.radius}"'
     ranges: dict[str, tuple[float, float, float]]
     ranges = dict(particles=(particles, 2, 200), collision=(collision, -12, 4), end=(end, 0.1, 12))
     ranges |= dict(cutoff=(cutoff, 1, 1000), points=(grid.points, 1, 10_000), time=(time, 0, end))
+    if cutoff == math.inf:
+        del ranges["cutoff"]
     for name, (value, low, high) in ranges.items():
         if not low <= checks.real_number(name, value) <= high:
             raise ValueError(f"{name} must be from {low} to {high}, got {value}.")
         data += f' data-{name}="{checks.real_number(name, value)}"'
 
-    def stand_in(ax: Any) -> None:
-        times = np.linspace(0, end, 241)
-        if view == "trajectory":
-            ax.plot(times, abs(trajectory(H, w, w, times).propagator), label="principal trajectory")
-            ax.set(xlabel="time", ylabel="$|K_{sc}|$")
-            return
-        for method in Classical(), IVR(grid, cutoff), Exact():
-            result = evolve(H, [w, 1], times, method, progress=False)
-            plots.mean(ax, result, np.diag([1, -1]) / particles, mark_trust=False)
-        ax.set_ylabel("imbalance")
-
-    image = _picture(stand_in, caption, (1, 1), 3.2, [])[0]
-    element = f"<sunivr-explorer {data}>{image}<p>A still stands in for the live figure.</p>"
+    scene = stills.Scene(H, grid, cutoff, end, time)
+    image, note = _picture(lambda ax: stills.VIEWS[view](ax, scene), caption, (1, 1), 3.2, [])
+    element = f"<sunivr-explorer {data}>{image}<p>In place of the live figure: {note}</p>"
     element += f"</sunivr-explorer>{_script()}<figcaption>{_markup(caption)}</figcaption>"
     display(HTML(f'<figure class="explorer">{element}</figure>'))
 
 
 def _script() -> str:
     """The modules of `web/` joined into one block, as a page from file:// cannot import them."""
-    names = "physics", "drawing", "views", "explorer"
+    names = "physics", "drawing", "views", "controls", "style", "explorer"
     code = "".join((files("sunivr") / f"web/{name}.js").read_text("utf-8") for name in names)
     code = re.sub(r"^import [^;]*;|^export ", "", code, flags=re.MULTILINE)
     return f'<script>"use strict"; {{{code}}}</script>'

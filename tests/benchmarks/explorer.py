@@ -53,7 +53,7 @@ def drag(page):
 
 def play(page):
     page.locator("sunivr-explorer").evaluate(WATCH)
-    page.get_by_role("button").click()
+    page.get_by_role("button", name="play").click()
     page.wait_for_timeout(3000)
     when, shown = zip(*page.evaluate("paints"))
     return f"{1000 * (len(set(shown)) - 1) / np.ptp(when):.0f} different frames a second"

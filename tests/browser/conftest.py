@@ -4,6 +4,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from explorers import explorer_page, settle
+
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
@@ -45,3 +47,15 @@ def open_page(browser):
     for context in contexts:
         context.close()
     assert not seen
+
+
+@pytest.fixture
+def open_view(open_page, tmp_path):
+    def open_view(view, options=(), **settings):
+        long_page = "<style>figure {margin: 0 0 200vh}</style>"
+        address = explorer_page(tmp_path, view, long_page, **dict(end=2) | settings)
+        page = open_page(address, **dict(options))
+        settle(page)
+        return page
+
+    return open_view

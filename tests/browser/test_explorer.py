@@ -1,60 +1,27 @@
 """The live figure, on pages of its own."""
 
 import re
-import warnings
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 import sunivr as sv
-from explorers import FIGURE_4, explorer_page, settle
-
-VIEWS = "flow", "trajectory", "phases", "filter", "windings"
-START = np.tan(np.pi / 8)
-PICTURES = "canvases => canvases.map(canvas => canvas.toDataURL())"
-
-
-@pytest.fixture
-def open_view(open_page, tmp_path):
-    def open_view(view, options=(), **settings):
-        page = open_page(explorer_page(tmp_path, view, **dict(end=2) | settings), **dict(options))
-        settle(page)
-        return page
-
-    return open_view
-
-
-def pictures(page):
-    settle(page)
-    return page.locator("canvas").evaluate_all(PICTURES)
-
-
-def numbers(page):
-    """Those of the note under the pictures."""
-    settle(page)
-    note = page.locator("main p").inner_text().replace("−", "-").replace("M22", "")
-    return [float(x.replace(" ", "")) for x in re.findall(r"(?<![(\d])(?:- ?)?\d+\.?\d*", note)]
-
-
-def drag(page, canvas, *shares):
-    box = page.locator("canvas").nth(canvas).bounding_box()
-    for k, (x, y) in enumerate(shares):
-        page.mouse.move(box["x"] + x * box["width"], box["y"] + y * box["height"])
-        if k == 0:
-            page.mouse.down()
-    page.mouse.up()
-
-
-def picked(page):
-    point = page.locator("sunivr-explorer").evaluate("element => element.settings.picked")
-    return complex(point["re"], point["im"])
-
-
-def evolve(particles, collision, times, method):
-    H = sv.reduced_triple_well(particles, -1, collision)
-    with warnings.catch_warnings(action="ignore", category=sv.AccuracyWarning):
-        return sv.evolve(H, [START, 1], times, method)
+from explorers import (
+    FIGURE_4,
+    IMBALANCE,
+    PHONE,
+    START,
+    VIEWS,
+    drag,
+    evolve,
+    explorer_page,
+    numbers,
+    picked,
+    pictures,
+    settle,
+    state,
+)
 
 
 def random_settings(seed):
@@ -108,7 +75,7 @@ def test_each_control_changes_the_picture_and_takes_its_extremes(open_view, view
 
 def test_play_runs_to_the_end_from_the_start_and_pauses(open_view):
     page = open_view("flow", end=12, grid=sv.Grid(50, 0.5))
-    button, time = page.get_by_role("button"), page.locator("[name=time]")
+    button, time = page.get_by_role("button", name="play"), page.locator("[name=time]")
     button.press("Enter")
     expect(time).not_to_have_value("12")
     button.click()
@@ -132,7 +99,7 @@ def test_a_dragged_trajectory_has_the_propagator_of_the_library(open_view):
 
 
 def test_a_tapped_target_gets_the_amplitudes_of_the_library_on_a_phone(open_view):
-    page = open_view("phases", dict(viewport=dict(width=375, height=700), has_touch=True))
+    page = open_view("phases", PHONE)
     page.locator("canvas").first.tap(position=dict(x=110, y=70))
     target = sv.from_chart(picked(page))
     methods = sv.IVR(sv.Grid(479, 0.75), 10), sv.Exact()
@@ -168,11 +135,10 @@ def test_the_survivors_follow_the_cutoff(open_view):
 
 def test_without_phases_there_is_no_revival(open_view):
     page = open_view("windings", **FIGURE_4, time=7.2)
-    element = page.locator("sunivr-explorer")
-    assert min(numbers(page)) > 0.9 and np.ptp(element.evaluate("e => e.curve.slice(345)")) > 0.15
+    assert min(numbers(page)) > 0.9 and np.ptp(state(page, IMBALANCE)[345:]) > 0.15
     page.get_by_role("switch").press("Space")
     settle(page)
-    curve = element.evaluate("e => e.curve")
+    curve = state(page, IMBALANCE)
     assert np.ptp(curve[345:]) < 0.02 and np.ptp(curve[:25]) > 0.15
 
 
@@ -195,13 +161,17 @@ def test_with_reduced_motion_nothing_moves_while_it_computes(open_view):
     assert 1 <= page.locator("sunivr-explorer").evaluate("e => e.drawn") <= 2
 
 
-@pytest.mark.parametrize("view", ["flow", "trajectory"])
-def test_a_picture_stands_in_without_javascript_and_in_print(open_page, tmp_path, view):
-    address = explorer_page(tmp_path, view)
-    expect(
-        open_page(address, java_script_enabled=False).get_by_alt_text("A caption.")
-    ).to_be_visible()
-    page = open_page(address)
+def test_each_view_has_its_own_picture_without_javascript(open_page, tmp_path):
+    sources = set()
+    for view in VIEWS:
+        page = open_page(explorer_page(tmp_path, view, end=1), java_script_enabled=False)
+        expect(page.get_by_alt_text("A caption.")).to_be_visible()
+        sources.add(page.locator("img").get_attribute("src"))
+    assert len(sources) == len(VIEWS)
+
+
+def test_the_picture_stands_in_on_paper(open_view):
+    page = open_view("phases")
     expect(page.locator("img")).to_be_hidden()
     page.emulate_media(media="print")
     expect(page.locator("img")).to_be_visible()

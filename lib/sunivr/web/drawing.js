@@ -29,6 +29,7 @@ export function hue(phase) {
 }
 export const format = (x, digits = 3) => String(Number(x.toPrecision(digits))).replace("-", "−");
 export const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
+const RIM = 10; // pixels that keep a ring whole at the edge of a canvas
 const range = (count) => [...Array(count).keys()];
 
 export class Panel {
@@ -45,7 +46,7 @@ export class Panel {
     canvas.width = this.width * devicePixelRatio;
     canvas.height = this.height * devicePixelRatio;
     pen.scale(devicePixelRatio, devicePixelRatio);
-    pen.font = "13px system-ui, sans-serif";
+    pen.font = "15px system-ui, sans-serif";
     pen.textBaseline = "middle";
     pen.lineJoin = "bevel"; // round joins and caps are far slower
   }
@@ -92,7 +93,8 @@ export class Panel {
   handle(place, name) {
     this.circle(place, 8, { colour: "paper", width: 5, alpha: 0.8 });
     this.circle(place, 8, { width: 2 });
-    this.text(name, [clamp(place[0], 22, this.width - 22), place[1] - 19]);
+    const y = place[1] < 30 ? place[1] + 20 : place[1] - 20;
+    this.text(name, [clamp(place[0], 26, this.width - 26), y]);
   }
 
   /** Outlines a disc in the middle, and draws only inside it until `pen.restore()`. */
@@ -132,31 +134,30 @@ function ticks([low, high], count) {
   return range(Math.floor(high / step + 1e-9) - first + 1).map((k) => (first + k) * step);
 }
 
-/** Curves against time, with their names along the top. */
+/** Curves against time, with their names along the top. An upper one shares the axis below it. */
 export class Chart extends Panel {
   frame(title, times, [low, high], now) {
     this.clear();
-    const left = 42,
-      right = this.width - 8,
-      top = 26,
-      bottom = this.height - 20,
-      end = times.at(-1);
+    const hasAxis = !this.canvas.classList.contains("upper"), end = times.at(-1);
+    const left = 46, right = this.width - 8, top = 24, bottom = this.height - (hasAxis ? 21 : 7);
     const x = (time) => left + (right - left) * time / end;
     const y = (value) => bottom - (bottom - top) * (value - low) / (high - low);
     this.at = (k, value) =>
       Number.isFinite(value) ? [x(times[k]), clamp(y(value), top - 8, bottom + 6)] : null;
+    this.inside = ([x, y]) => [x, clamp(y, top, bottom)];
     this.area = new Path2D(`M0 ${top - 4} H${this.width} V${bottom + 2} H0 Z`);
-    for (const value of ticks([low, high], Math.max(4, (bottom - top) / 30))) {
+    for (const value of ticks([low, high], Math.max(3.5, (bottom - top) / 26))) {
       this.line([[left, y(value)], [right, y(value)]], { alpha: 0.1 });
-      this.text(format(value), [left - 4, y(value)], { align: "right", alpha: 0.7 });
-    }
-    for (const time of ticks([0, end], (right - left) / 45).filter((t) => x(t) < right - 40)) {
-      this.text(format(time), [x(time), bottom + 12], { alpha: 0.7 });
+      this.text(format(value), [left - 4, y(value)], { align: "right", alpha: 0.8 });
     }
     this.line([[x(times[now]), top], [x(times[now]), bottom]], STYLES.guide);
-    this.text("time", [right, bottom + 12], { align: "right", alpha: 0.7 });
     this.text(title, [0, 9], { align: "left" });
     this.nextName = right;
+    if (!hasAxis) return;
+    for (const time of ticks([0, end], (right - left) / 45).filter((t) => x(t) < right - 45)) {
+      this.text(format(time), [x(time), bottom + 13], { alpha: 0.8 });
+    }
+    this.text("time", [right, bottom + 13], { align: "right", alpha: 0.8 });
   }
 
   curve(values, style, name) {
@@ -168,7 +169,7 @@ export class Chart extends Panel {
     this.text(name, [this.nextName, 9], { align: "right", colour: style.colour });
     const end = this.nextName - this.pen.measureText(name).width - 5;
     this.line([[end - 14, 9], [end, 9]], style);
-    this.nextName = end - 24;
+    this.nextName = end - 22;
   }
 }
 
@@ -180,6 +181,7 @@ export class Plane extends Panel {
     const reach = Math.floor(run.radius / run.spacing), size = 2 * reach + 1;
     const cell = (offset) => reach + Math.round(offset / run.spacing), half = this.width / 2;
     this.scale = (half - 4) / run.radius;
+    this.reach = (half - RIM) / this.scale;
     const opacities = new Float32Array(size * size), side = size * run.spacing * this.scale;
     for (const term of terms) {
       opacities[size * cell(-term.start.im) + cell(term.start.re - START.re)] = opacity(term);
@@ -193,13 +195,13 @@ export class Plane extends Panel {
     ) {
       const [x, y] = this.at({ re: START.re, im });
       this.line([[x - 3, y], [x + 3, y]], { alpha: 0.7 });
-      this.text(`${format(im)}i`, [x - 6, y], { align: "right", alpha: 0.7 });
+      this.text(`${format(im)}i`, [x - 6, y], { align: "right", alpha: 0.8 });
     }
     this.line([[half, 8], [half, 2 * half - 8], null, [8, half], [2 * half - 8, half]], {
       alpha: 0.15,
     });
     this.cross(this.at(START), { width: 1.5 });
-    this.text("wᵢ*", [half - 15, half + 10]);
+    this.text("wᵢ*", [half - 17, half + 11]);
     this.text(title, [0, 9], { align: "left", colour: "blue" });
   }
 
@@ -208,8 +210,14 @@ export class Plane extends Panel {
   }
 
   pointAt(place) {
-    const [x, y] = place.map((along) => clamp(along, 0, this.width) - this.width / 2);
-    return { re: START.re + x / this.scale, im: -y / this.scale };
+    const [x, y] = place.map((along) => (along - this.width / 2) / this.scale);
+    return this.inside({ re: START.re + x, im: -y });
+  }
+
+  /** The nearest point that is shown. The disc shrinks as N grows. */
+  inside({ re, im }) {
+    const beyond = Math.max(1, Math.hypot(re - START.re, im) / this.reach);
+    return { re: START.re + (re - START.re) / beyond, im: im / beyond };
   }
 }
 
@@ -226,20 +234,25 @@ const GRATICULE = range(6).map((k) => k * Math.PI / 6).flatMap((mark) => [
 ]);
 const AXES = { x: [1, 0, 0], y: [0, 1, 0], "z: mode 1": [0, 0, 1], "−z: mode 2": [0, 0, -1] };
 
+const UNTURNED = [[1, 0, 0], [0, 1, 0], [0, 0, 1]];
+const FARTHEST = 1.1; // radians from the middle of the sphere's face, for a point kept in sight
+const combine = (weights, vectors) =>
+  range(3).map((j) => dot(weights, vectors.map((vector) => vector[j])));
+
 /** The sphere of coherent states, turned by the reader from a view of the orbit's centre. */
 export class Sphere extends Panel {
-  turned = [0, 0];
+  turned = UNTURNED;
 
-  /** `husimi` takes a point to its share of the shading. */
-  frame(run, husimi) {
+  /** `husimi` takes a point to its share of the shading. The `target` stays on the near side. */
+  frame(run, husimi, target) {
     this.clear();
-    const theta = run.centre + this.turned[1], phi = -this.turned[0];
     this.radius = this.width / 2 - 4;
-    this.view = [
-      direction(Math.PI / 2, phi + Math.PI / 2),
-      direction(theta + Math.PI / 2, phi),
-      direction(theta, phi),
-    ];
+    this.home = [[0, 1, 0], direction(run.centre + Math.PI / 2, 0), direction(run.centre, 0)];
+    this.roll(0, 0);
+    if (target) {
+      const [x, y, depth] = this.view.map((axis) => dot(axis, toSphere(target)));
+      this.roll(Math.atan2(y, x), Math.min(FARTHEST - Math.atan2(Math.hypot(x, y), depth), 0));
+    }
     const size = 48, centre = (k) => 4 + (k + 0.5) * 2 * this.radius / size;
     const places = range(size * size).map((k) => [centre(k % size), centre(Math.floor(k / size))]);
     const values = husimi ? places.map((place) => husimi(this.pointAt(place))) : [];
@@ -254,7 +267,7 @@ export class Sphere extends Panel {
   nameAxes() {
     for (const [name, vector] of Object.entries(AXES)) {
       if (dot(vector, this.view[2]) < -0.2) continue;
-      const [x, y] = this.project(vector), margin = 4 * name.length + 6;
+      const [x, y] = this.project(vector), margin = 4.5 * name.length + 6;
       this.circle([x, y], 2, { alpha: 0.7 });
       const below = y > this.height - 22 ? y - 11 : y + 11;
       this.text(name, [clamp(x, margin, this.width - margin), below], { alpha: 0.8 });
@@ -277,12 +290,28 @@ export class Sphere extends Panel {
   pointAt(place) {
     const [x, y] = place.map((along) => (along - this.width / 2) / this.radius);
     const beyond = Math.max(1, Math.hypot(x, y)), depth = Math.sqrt(Math.max(1 - x * x - y * y, 0));
-    const seen = [x / beyond, -y / beyond, depth];
-    return fromSphere(range(3).map((j) => dot(seen, this.view.map((axis) => axis[j]))));
+    return fromSphere(combine([x / beyond, -y / beyond, depth], this.view));
   }
 
-  turn(by) {
-    this.turned = this.turned.map((angle, k) => angle + by[k] / this.radius);
+  /** Rolls the near side by `angle` towards `bearing`. The `view` is right, up and front. */
+  roll(bearing, angle) {
+    const u = Math.cos(bearing), v = Math.sin(bearing);
+    const sin = Math.sin(angle), dip = Math.cos(angle) - 1;
+    const rotation = [
+      [1 + u * u * dip, u * v * dip, u * sin],
+      [u * v * dip, 1 + v * v * dip, v * sin],
+      [-u * sin, -v * sin, 1 + dip],
+    ];
+    this.turned = rotation.map((row) => combine(row, this.turned));
+    this.view = this.turned.map((row) => combine(row, this.home));
+  }
+
+  turn([x, y]) {
+    this.roll(Math.atan2(-y, x), Math.hypot(x, y) / this.radius);
+  }
+
+  turnBack() {
+    this.turned = UNTURNED;
   }
 
   /** A path, faint where it is on the far side. */

@@ -1,48 +1,15 @@
-// The element <sunivr-explorer>: its controls, and when it computes and draws.
+// The element <sunivr-explorer>: what the reader does to it, and when it computes and draws.
 // `sunivr.widgets.explorer` writes its settings as data attributes, and a picture as its content.
 
 import { imbalance, Run } from "./physics.js";
-import { format, Plane, Sphere } from "./drawing.js";
+import { Plane, Sphere } from "./drawing.js";
+import { Field, scalesFor } from "./controls.js";
+import { STYLE } from "./style.js";
 import { VIEWS } from "./views.js";
 
 const TIME_STEP = 0.02, PLAYING_SPEED = 0.8; // units of time, and of time per second
-const STYLE = `
-  :host { display: block; max-width: 42rem; container-type: inline-size; }
-  main { font-size: 0.9rem; transition: color 1ms; }
-  .panels { display: grid; grid-template-columns: 1fr 1fr; gap: 0.3rem 0.8rem; }
-  canvas { width: 100%; aspect-ratio: 1; contain: size; grid-row: span 2; user-select: none; }
-  canvas[tabindex] { cursor: grab; touch-action: pan-y; }
-  canvas.picks { cursor: crosshair; touch-action: none; }
-  .half { aspect-ratio: auto; height: 100%; grid-row: auto; }
-  .below { aspect-ratio: auto; height: 9.5rem; grid-column: span 2; }
-  .panels:has(.beside) { grid-template-columns: 5fr 6fr; }
-  .beside { aspect-ratio: auto; height: 100%; }
-  p { display: flex; flex-wrap: wrap; justify-content: center; gap: 0 1.2em; margin: 0.3rem 0; }
-  p, output { font-variant-numeric: tabular-nums; }
-  sub, sup { line-height: 0; }
-  form { display: flex; flex-wrap: wrap; gap: 0 1.2rem; accent-color: #2b83c6; }
-  label, .clock { display: flex; flex: 1 1 8rem; align-items: center; gap: 0.4rem; height: 2.2rem; }
-  .clock { flex-basis: 100%; gap: 0.7rem; }
-  label:has([role="switch"]) { flex: none; }
-  [type="range"] { flex: 1; width: 0; height: 100%; margin: 0; }
-  output { width: 2.3em; }
-  button { width: 2.2rem; height: 2.2rem; padding: 0; border: 0; border-radius: 50%; background: #2b83c6; }
-  button::before {
-    content: ""; display: block; height: 100%; background: white;
-    clip-path: polygon(37% 28%, 75% 50%, 37% 72%);
-  }
-  button[aria-pressed="true"]::before { clip-path: inset(33%); }
-  @container (width < 30rem) {
-    form, p { padding-inline: 0.75rem; }
-    p { min-height: 2lh; }
-    .panels:has(.beside, .half) { display: flex; flex-direction: column; align-items: center; }
-    .panels:has(.beside, .half) :first-child { width: 64%; }
-    .beside { height: 10rem; }
-    .half, .half ~ .below { height: 6.8rem; }
-  }
-  @media screen { slot { display: none; } }
-  @media print { main { display: none; } }
-`;
+const GRIP = 24, CLICK = 5; // pixels within which the ring is held, and a drag is only a click
+const USUAL_LIMIT = 1000; // once λ is raised, the run serves every finite λ of the slider
 
 /** Runs a generator in short spells, so that the page stays responsive. Some end with a `report`. */
 async function inSpells(work, isWanted = () => true, report = () => {}) {
@@ -54,17 +21,13 @@ async function inSpells(work, isWanted = () => true, report = () => {}) {
   }
 }
 
-const slider = (label, name, min, max, step, value) =>
-  `<label>${label}<input type="range" name="${name}" min="${min}" max="${max}" step="${step}"
-    value="${value}"><output aria-hidden="true"></output></label>`;
-
 class Explorer extends HTMLElement {
   /** The imbalance by `IVR(Grid(points, radius), cutoff)` and by `Exact`, at ascending `times`. */
   async compute({ cutoff, ...settings }) {
     const run = new Run(settings, cutoff);
     await inSpells(run.fill());
     return {
-      ivr: run.times.map((_, k) => run.imbalance(k, cutoff)),
+      ivr: run.times.map((_, k) => run.summary(k, cutoff).imbalance),
       exact: run.exact.map(imbalance),
     };
   }
@@ -74,17 +37,24 @@ class Explorer extends HTMLElement {
     const { view, ...numbers } = this.dataset;
     this.view = Object.create(VIEWS[view]);
     const given = Object.entries(numbers).map(([name, value]) => [name, Number(value)]);
-    this.opening = { ...Object.fromEntries(given), ...this.view.fixed };
-    this.settings = { ...this.opening, phases: true };
-    const count = Math.ceil(this.settings.end / TIME_STEP - 1e-9);
-    this.times = Array.from({ length: count + 1 }, (_, k) => this.settings.end * k / count);
+    this.opening = {
+      cutoff: Infinity,
+      phases: true,
+      ...Object.fromEntries(given),
+      ...this.view.fixed,
+    };
+    const count = Math.ceil(this.opening.end / TIME_STEP - 1e-9);
+    this.times = Array.from({ length: count + 1 }, (_, k) => this.opening.end * k / count);
+    this.opening.time = this.times[Math.round(this.opening.time / this.times[1])];
+    this.settings = { ...this.opening };
     this.build();
     this.dataset.lmSuppressShortcuts = ""; // or JupyterLab would take the arrow keys
 
     new IntersectionObserver((entries) => {
       this.isInView = entries.at(-1).isIntersecting;
-      if (this.isInView) this.recompute();
-      else this.play(false);
+      if (!this.isInView) this.play(false);
+      else if (this.ariaBusy === "false") this.redraw();
+      else this.recompute();
     }).observe(this);
     new ResizeObserver(() => this.redraw()).observe(this);
     // The text's colour has a transition only so that a change of the page's theme is heard.
@@ -92,25 +62,17 @@ class Explorer extends HTMLElement {
   }
 
   build() {
-    const { view, settings: { particles, collision, cutoff, time, end } } = this;
+    const { view } = this, root = this.attachShadow({ mode: "open" });
     const canvases = view.panels.map(([, name, place = ""]) =>
       `<canvas role="img" aria-label="${name}" class="${place}"></canvas>`
     );
-    const root = this.attachShadow({ mode: "open" });
     root.innerHTML = `<style>${STYLE}</style><slot></slot>
-      <main><div class="panels">${canvases.join("")}</div><p></p><form method="dialog">
-        <div class="clock"><button type="button" aria-label="play" aria-pressed="false"></button>
-          ${slider("time", "time", 0, end, this.times[1], time)}</div>
-        ${slider("N", "particles", 2, 200, 1, particles)}
-        ${slider("χ", "collision", -12, 4, 0.05, collision)}
-        ${view.fixed ? "" : slider("λ", "cutoff", 0, 3, 0.01, Math.log10(cutoff))}
-        ${
-      view.hasSwitch
-        ? '<label><input type="checkbox" role="switch" name="phases" checked>phases</label>'
-        : ""
-    }
-      </form></main>`;
-    this.form = root.querySelector("form");
+      <main><div class="panels">${canvases.join("")}</div><div role="status"></div><p></p>
+      <form method="dialog"><div class="clock">
+        <button type="button" name="play" aria-label="play" aria-pressed="false"></button>
+        <button type="button" name="reset">reset</button>
+      </div></form></main>`;
+    this.main = root.querySelector("main");
     this.panels = [...root.querySelectorAll("canvas")].map((canvas, k) =>
       new view.panels[k][0](canvas)
     );
@@ -119,22 +81,53 @@ class Explorer extends HTMLElement {
         this.listen(panel, k === 0 && view.hasHandle);
       }
     });
-    this.form.querySelector("button").addEventListener("click", () => this.play(!this.isPlaying));
-    this.form.addEventListener("input", ({ target: { name, type, checked, valueAsNumber } }) => {
-      const number = name === "cutoff" ? 10 ** valueAsNumber : valueAsNumber;
-      this.settings[name] = type === "checkbox" ? checked : number;
-      if (name === "time") this.play(false);
-      else this.recompute();
-      this.redraw();
-    });
+    this.buildControls(root.querySelector("form"));
+  }
+
+  buildControls(form) {
+    const { play, reset } = this.controls = form.elements;
+    play.addEventListener("click", () => this.play(!this.isPlaying));
+    reset.addEventListener("click", () => this.reset());
+    this.fields = {};
+    for (const [name, scale] of Object.entries(scalesFor(this.times))) {
+      if (this.view.fixed?.[name]) continue;
+      const field = new Field(name, scale, this.opening[name], (value) => this.set(name, value));
+      if (name === "time") play.after(field.element);
+      else form.append(field.element);
+      this.fields[name] = field;
+    }
+    if (!this.view.hasSwitch) return;
+    const box = '<label><input type="checkbox" role="switch" name="phases" checked>phases</label>';
+    form.insertAdjacentHTML("beforeend", box);
+    this.controls.phases.addEventListener(
+      "input",
+      ({ target }) => this.set("phases", target.checked),
+    );
+  }
+
+  set(name, value) {
+    if (name === "time") this.play(false);
+    if (value === this.settings[name]) return;
+    this.settings[name] = value;
+    if (name !== "time") this.recompute();
+  }
+
+  /** Back to how it opened: the numbers, the ring and the side from which the sphere is seen. */
+  reset() {
+    this.settings = { ...this.opening };
+    for (const [name, field] of Object.entries(this.fields)) field.show(this.opening[name]);
+    if (this.view.hasSwitch) this.controls.phases.checked = true;
+    for (const panel of this.panels) panel.turnBack?.();
+    this.play(false);
+    this.recompute();
   }
 
   /** Dragging or an arrow key moves the handle, if the panel `picks`, or else turns the sphere. */
   listen(panel, picks) {
     const { canvas } = panel, place = (event) => [event.offsetX, event.offsetY];
     const move = (to, by, turns) => {
-      if (turns) panel.turn(by);
-      else this.settings.picked = panel.pointAt(to);
+      if (turns) panel.turn?.(by);
+      else this.view.handle = this.settings.picked = panel.pointAt(to);
       this.redraw();
     };
     Object.assign(canvas, { tabIndex: 0, role: "application" });
@@ -144,10 +137,15 @@ class Explorer extends HTMLElement {
     canvas.addEventListener("pointerdown", (event) => {
       if (!panel.width) return;
       const [x, y] = place(event), handle = picks ? panel.at(this.view.handle) : [NaN, NaN];
-      const holds = panel instanceof Plane || Math.hypot(x - handle[0], y - handle[1]) < 24;
+      const holdsAnywhere = panel instanceof Plane && event.pointerType !== "touch";
+      const holds = holdsAnywhere || Math.hypot(x - handle[0], y - handle[1]) < GRIP;
       drag = { last: [x, y], travelled: 0, turns: !holds };
       canvas.setPointerCapture(event.pointerId);
     });
+    // A finger scrolls the page, unless it holds the ring.
+    canvas.addEventListener("touchstart", (event) => {
+      if (drag && !drag.turns) event.preventDefault();
+    }, { passive: false });
     canvas.addEventListener("pointermove", (event) => {
       if (!drag) return;
       const by = place(event).map((along, k) => along - drag.last[k]);
@@ -156,7 +154,7 @@ class Explorer extends HTMLElement {
       move(drag.last, by, drag.turns);
     });
     canvas.addEventListener("pointerup", (event) => {
-      if (picks && drag?.travelled < 5) move(place(event));
+      if (picks && drag?.travelled < CLICK) move(place(event));
     });
     canvas.addEventListener("lostpointercapture", () => drag = null);
     canvas.addEventListener("keydown", (event) => {
@@ -166,7 +164,7 @@ class Explorer extends HTMLElement {
       event.preventDefault();
       event.stopPropagation();
       const turns = panel instanceof Sphere && (!picks || event.shiftKey);
-      const from = turns ? [0, 0] : panel.at(this.settings.picked ?? this.view.handle);
+      const from = turns ? [0, 0] : panel.at(this.view.handle);
       move(from.map((along, k) => along + by[k]), by.map((along) => 5 * along), turns);
     });
   }
@@ -180,30 +178,38 @@ class Explorer extends HTMLElement {
     if (!isSameModel || Math.min(cutoff, Number.MAX_VALUE) > this.run.limit) {
       const radius = opening.radius *
         (this.view.fixed ? 1 : Math.sqrt(opening.particles / particles));
-      this.run = new Run(
-        { particles, collision, points, radius, times },
-        isSameModel ? 1000 : cutoff,
-      );
-      this.curve = [];
+      const limit = isSameModel ? Math.max(cutoff, USUAL_LIMIT) : cutoff;
+      this.run = new Run({ particles, collision, points, radius, times }, limit);
     }
-    const { run, curve } = this, showsProgress = !matchMedia("(prefers-reduced-motion)").matches;
-    const hasCurve = !this.view.fixed;
+    const { run } = this, sums = this.sums = [], hasSums = !this.view.fixed;
+    let share = 0;
     const work = this.work = (function* () {
       for (const k of run.fill()) {
-        if (k !== undefined && hasCurve) curve[k] = run.imbalance(k, cutoff, phases);
+        if (k !== undefined && hasSums) sums[k] = run.summary(k, cutoff, phases);
+        if (k !== undefined) share = k / times.length;
         yield;
       }
     })();
     const isWanted = () => this.work === work && this.isInView;
+    const status = this.main.querySelector("[role=status]");
+    const report = () => {
+      status.textContent = `computing… ${Math.floor(100 * share)}%`;
+      if (!matchMedia("(prefers-reduced-motion)").matches) this.redraw();
+    };
     this.ariaBusy = "true";
-    await inSpells(work, isWanted, () => showsProgress && this.redraw());
-    if (isWanted()) this.ariaBusy = "false";
+    status.textContent = "computing…";
+    this.main.classList.add("stale");
+    this.redraw();
+    await inSpells(work, isWanted, report);
+    if (!isWanted()) return;
+    this.ariaBusy = "false";
+    status.textContent = "";
     this.redraw();
   }
 
   play(isPlaying) {
     if (isPlaying && this.settings.time > this.settings.end - 1e-9) this.settings.time = 0;
-    this.isPlaying = this.form.querySelector("button").ariaPressed = isPlaying;
+    this.isPlaying = this.controls.play.ariaPressed = isPlaying;
     this.lastTick = performance.now();
     this.redraw();
   }
@@ -227,25 +233,19 @@ class Explorer extends HTMLElement {
   tick() {
     const { settings, times } = this, seconds = (performance.now() - this.lastTick) / 1000;
     settings.time = Math.min(settings.time + PLAYING_SPEED * seconds, times[this.lastReady]);
-    this.form.elements.time.value = settings.time;
+    this.fields.time.show(this.fields.time.scale.used(settings.time));
     this.play(settings.time < settings.end - 1e-9);
   }
 
+  /** Until the chosen time is ready, an earlier one is drawn faintly and without its numbers. */
   draw() {
-    const { run, curve, settings } = this;
-    const now = Math.min(Math.round(settings.time / this.times[1]), this.lastReady);
+    const { run, sums, settings } = this;
+    const chosen = Math.round(settings.time / this.times[1]);
+    const now = Math.min(chosen, this.lastReady);
     const terms = run.terms(Math.min(now, run.frames.length - 1), settings.cutoff);
-    const scene = { ...settings, run, curve, now, terms };
-    const notes = [this.view.draw(this.panels, scene)].flat();
-    this.shadowRoot.querySelector("p").innerHTML = notes.map((note) => `<span>${note}</span>`).join(
-      " ",
-    );
-    for (const input of this.form.querySelectorAll("[type=range]")) {
-      const text = input.name === "time"
-        ? this.times[now].toFixed(2)
-        : format(settings[input.name]);
-      input.nextElementSibling.value = input.ariaValueText = text;
-    }
+    const notes = [this.view.draw(this.panels, { ...settings, run, sums, now, terms })].flat();
+    this.main.querySelector("p").innerHTML = notes.map((note) => `<span>${note}</span>`).join(" ");
+    this.main.classList.toggle("stale", now < chosen);
   }
 }
 

@@ -209,14 +209,12 @@ export function contribution(particles, term, target) {
   return { ...term, size, phase: term.phase + particles * arg(one) };
 }
 
+export const norm = (state) => Math.hypot(...state);
+
 export function imbalance(state) {
-  const particles = state.length / 2 - 1;
-  let norm = 0, mean = 0;
-  state.forEach((part, i) => {
-    norm += part * part;
-    mean += part * part * (2 * Math.floor(i / 2) / particles - 1);
-  });
-  return mean / norm;
+  const particles = state.length / 2 - 1, length = norm(state);
+  const share = (i) => 2 * Math.floor(i / 2) / particles - 1;
+  return state.reduce((mean, part, i) => mean + (part / length) ** 2 * share(i), 0);
 }
 
 /** exp(−iH time) on a state, by Taylor's series in steps of at most three radians. */
@@ -263,6 +261,7 @@ function orbitCentre({ collision }) {
   return theta;
 }
 
+export const LARGEST = 1e100; // an unfiltered weight is held here, so that sums do not overflow
 const STORED = 8; // numbers for each trajectory at each time
 
 /** The trajectories of `Grid(points, radius)` and the exact state, at ascending `times`. */
@@ -323,19 +322,22 @@ export class Run {
   terms(k, cutoff) {
     const rows = this.frames[k] ?? [], terms = [];
     for (let i = 0; i < rows.length; i += STORED) {
-      const size = Math.exp(rows[i + 3]), peak = rows[i + 7];
-      if (!(peak <= cutoff && size < 1e100)) continue;
+      const size = Math.min(Math.exp(rows[i + 3]), LARGEST), peak = rows[i + 7];
+      if (!(peak <= cutoff && size >= 0)) continue;
       const start = this.starts[rows[i]], end = { re: rows[i + 1], im: rows[i + 2] };
       terms.push({ start, end, size, phase: rows[i + 4], angle: rows[i + 5], m22: rows[i + 6] });
     }
     return terms;
   }
 
-  /** The imbalance of the IVR. Without `phases`, probabilities add in place of amplitudes. */
-  imbalance(k, cutoff, phases = true) {
+  /** The imbalance and norm of the IVR. Without `phases`, probabilities add, not amplitudes. */
+  summary(k, cutoff, phases = true) {
     const terms = this.terms(k, cutoff);
-    if (phases) return imbalance(superpose(this.model.particles, terms));
+    if (phases) {
+      const state = superpose(this.model.particles, terms);
+      return { imbalance: imbalance(state), norm: norm(state) };
+    }
     const total = (value) => terms.reduce((sum, term) => sum + term.size ** 2 * value(term), 0);
-    return total((term) => toSphere(term.end)[2]) / total(() => 1);
+    return { imbalance: total((term) => toSphere(term.end)[2]) / total(() => 1) };
   }
 }

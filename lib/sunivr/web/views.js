@@ -1,5 +1,6 @@
 // What each view shows. `draw(panels, scene)` paints its panels and returns a note or several.
-// A scene holds the `run`, the index `now` of the time, the `terms` and the reader's settings.
+// A scene holds the `run`, the index `now` of the time, its `terms`, the `sums` at all the times
+// that are ready, and the reader's settings.
 
 import {
   abs,
@@ -8,6 +9,8 @@ import {
   contribution,
   follow,
   imbalance,
+  LARGEST,
+  norm,
   plus,
   polar,
   START,
@@ -22,19 +25,37 @@ const sum = (terms) =>
   terms.reduce((total, term) => plus(total, polar(term.size, term.phase)), ORIGIN);
 const fixed = (x) => x.toFixed(2).replace("-", "−");
 const complexText = ({ re, im }) => `${fixed(re)} ${im < 0 ? "−" : "+"} ${fixed(Math.abs(im))}i`;
-const sizeText = (x) =>
-  x > 1e-3 && x < 1e3 ? format(x) : `10<sup>${format(Math.log10(x), 2)}</sup>`;
+const SMALLEST = 1e-12; // below this, an exact amplitude is lost in rounding
+const power = (x) => `10<sup>${format(Math.log10(x), 2)}</sup>`;
+function sizeText(x) {
+  if (x < SMALLEST) return `under ${power(SMALLEST)}`;
+  if (x > LARGEST / 10) return `over ${power(LARGEST / 10)}`;
+  return x > 1e-3 && x < 1e3 ? format(x) : power(x);
+}
 
-function drawImbalance(chart, { run, now, curve, phases }, isFlow = false) {
+function drawImbalance(chart, { run, now, sums, phases }, isFlow = false) {
+  const curve = sums.map((sum) => sum.imbalance);
   const exact = run.exact.map(imbalance), classical = run.principal.map(({ w }) => toSphere(w)[2]);
   const low = Math.min(...classical, ...exact), high = Math.max(...classical, ...exact);
   const margin = 0.02 + (high - low) / 10;
   chart.frame("imbalance", run.times, [low - margin, high + margin], now);
   if (isFlow) chart.curve(classical, STYLES.classical, "classical");
-  chart.curve(isFlow ? curve.slice(0, now + 1) : curve, STYLES.ivr, phases ? "IVR" : "no phases");
+  chart.curve(curve, STYLES.ivr, phases ? "IVR" : "no phases");
   chart.curve(exact, STYLES.exact, "exact");
   if (Number.isFinite(curve[now])) chart.circle(chart.at(now, curve[now]), 4, { colour: "blue" });
 }
+
+function drawNorm(chart, { run, now, sums }) {
+  const logs = sums.map((sum) => Math.log10(sum.norm)), seen = logs.filter(Number.isFinite);
+  const low = Math.min(-0.25, ...seen), high = Math.max(0.25, ...seen);
+  chart.frame("log₁₀ of the norm", run.times, [low, high], now);
+  chart.curve(logs, STYLES.ivr);
+  chart.curve(run.times.map(() => 0), STYLES.exact);
+  if (Number.isFinite(logs[now])) chart.circle(chart.at(now, logs[now]), 4, { colour: "blue" });
+}
+
+const normText = ({ run, terms }) =>
+  `norm ${sizeText(norm(superpose(run.model.particles, terms)))}`;
 
 /** Q of the sum. Without `phases` it is the sum of each term's own Q. */
 function husimiOf(particles, terms, phases) {
@@ -110,7 +131,7 @@ const flow = {
     sphere.path(trail, STYLES.classical);
     sphere.cloud(terms.map((term) => ({ ...term, phase: term.phase - arg(amplitude(term.end)) })));
     drawImbalance(chart, scene, true);
-    return `${terms.length} of ${run.starts.length} trajectories are left`;
+    return [`${terms.length} of ${run.starts.length} trajectories are left`, normText(scene)];
   },
 };
 
@@ -146,9 +167,9 @@ const trajectory = {
     const { logK, phase, m22 } = path[now], miss = wrapped(phase - arg(exact[now]));
     return [
       `w̄(0) = ${complexText(picked)}`,
-      `|M<sub>22</sub>| = ${sizeText(m22)}`,
-      `|K<sub>sc</sub>| = ${sizeText(Math.exp(logK))}, exact ${sizeText(abs(exact[now]))}`,
-      `phase error ${fixed(miss)}`,
+      `|M<sub>22</sub>| is ${sizeText(m22)}`,
+      `|K<sub>sc</sub>| is ${sizeText(Math.exp(logK))}, exact ${sizeText(abs(exact[now]))}`,
+      abs(exact[now]) < SMALLEST ? "" : `phase error ${fixed(miss)}`,
     ];
   },
 };
@@ -159,11 +180,11 @@ const phases = {
   draw([sphere, panel], scene) {
     const { run, now, picked = run.principal[now].end } = scene;
     const { parts, exact } = aimAt(picked, scene);
-    sphere.frame(run);
+    sphere.frame(run, null, picked);
     sphere.cloud(parts);
     sphere.handle(sphere.at(this.handle = picked), "target");
     parts.sort((a, b) => wrapped(a.phase) - wrapped(b.phase));
-    const total = drawChain(panel, parts, exact, 0);
+    const total = drawChain(panel, parts, exact, SMALLEST);
     const length = parts.reduce((all, { size }) => all + size, 0);
     return [
       `their lengths add to ${sizeText(length)}`,
@@ -173,24 +194,23 @@ const phases = {
   },
 };
 
+const UNFILTERED_RATES = 200; // the top of their chart when there is no λ to set it
+
 const filter = {
   panels: [
     [Plane, "the launch point, among the survivors"],
-    [Chart, "its |K|", "half"],
+    [Chart, "its |K|", "half upper"],
     [Chart, "its rate", "half"],
+    [Chart, "the norm", "below upper"],
     [Chart, "the imbalance", "below"],
   ],
   hasHandle: true,
-  draw([plane, sizes, rates, chart], scene) {
-    const {
-      run,
-      now,
-      terms,
-      cutoff,
-      picked = { re: START.re + 0.4 * run.radius, im: 0.2 * run.radius },
-    } = scene;
+  draw([plane, sizes, rates, norms, chart], scene) {
+    const { run, now, terms, cutoff } = scene;
     plane.frame("survivors", run, terms, () => 0.5);
-    plane.handle(plane.at(this.handle = picked), "w̄(0)");
+    const opening = { re: START.re + 0.4 * run.radius, im: 0.2 * run.radius };
+    const picked = this.handle = plane.inside(scene.picked ?? opening);
+    plane.handle(plane.at(picked), "w̄(0)");
 
     const path = follow(run.model, picked, run.times);
     const kept = path.filter(({ peak }) => peak <= cutoff);
@@ -198,19 +218,22 @@ const filter = {
       panel.curve(path.map(value), { colour: "blue", dash: [1.5, 2.5], alpha: 0.55 });
       panel.curve(kept.map(value), STYLES.ivr);
       const k = Math.min(kept.length, path.length - 1);
-      const [x, y] = panel.at(k, value(path[k])), place = [x, clamp(y, 26, panel.height - 20)];
-      if (kept.length < run.times.length) panel.cross(place, { colour: "orange", width: 3 });
+      const place = kept.length < run.times.length && panel.at(k, value(path[k]));
+      if (place) panel.cross(panel.inside(place), { colour: "orange", width: 3 });
     };
     sizes.frame("log₁₀|K|", run.times, [-8, 4], now);
     history(sizes, ({ logK }) => logK / Math.LN10);
-    rates.frame("rate of ln|K|²", run.times, [-2 * cutoff, 2 * cutoff], now);
-    rates.curve(run.times.map(() => cutoff), { colour: "orange", width: 1.5 }, "λ");
+    const isFiltered = cutoff < Infinity, top = isFiltered ? 2 * cutoff : UNFILTERED_RATES;
+    rates.frame("rate of ln|K|²", run.times, [-top, top], now);
+    if (isFiltered) rates.curve(run.times.map(() => cutoff), { colour: "orange", width: 1.5 }, "λ");
     history(rates, ({ rate }) => rate);
+    drawNorm(norms, scene);
     drawImbalance(chart, scene);
     const removal = run.times[kept.length];
     const fate = removal ? `is removed at t = ${fixed(removal)}` : "is kept to the end";
     return [
       `${Math.round(100 * terms.length / run.starts.length)}% survive`,
+      normText(scene),
       `w̄(0) = ${complexText(picked)} ${fate}`,
     ];
   },
@@ -226,7 +249,7 @@ const windings = {
   hasSwitch: true,
   draw([sphere, panel, chart], scene) {
     const { run, terms, phases, picked = START } = scene, { parts, exact } = aimAt(picked, scene);
-    sphere.frame(run, husimiOf(run.model.particles, terms, phases));
+    sphere.frame(run, husimiOf(run.model.particles, terms, phases), picked);
     const alpha = (a) => phases ? 0.3 + 0.7 * Math.sqrt(parts[a].size / terms[a].size) : 0.6;
     sphere.cloud(
       parts.map((part, a) => ({ ...part, size: terms[a].size, alpha: alpha(a) })),
@@ -247,7 +270,7 @@ const windings = {
     });
     const total = drawChain(panel, arrows, exact, 1.1);
     panel.text("by number of turns", [panel.width / 2, 9]);
-    return [`the sum is ${fixed(total)}`, `exact ${fixed(exact)}`];
+    return [`the sum is ${sizeText(total)}`, `exact ${sizeText(exact)}`];
   },
 };
 
