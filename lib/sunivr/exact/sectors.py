@@ -36,36 +36,6 @@ def conserved_numbers(operators: Sequence[Operator]) -> IntArray:
     return numbers
 
 
-def states_with(
-    numbers: IntArray, values: IntArray, particles: int, limits_of_modes: IntArray | None = None
-) -> IntArray:
-    """The occupations m whose `numbers` · m is a row of `values`, in the order of those rows.
-
-    They are found mode by mode. `limits_of_modes` is the least and the most in each, (mode, 2).
-    """
-    n = numbers.shape[1]
-    states, left = np.empty((len(values), 0), np.int64), np.full(len(values), particles)
-    for j in range(n):
-        least, most = (0, particles) if limits_of_modes is None else limits_of_modes[j]
-        low, high = np.maximum(least, left * (j == n - 1)), np.minimum(most, left)
-        # The later modes must be able to supply what is missing of each number: a·mⱼ ≤ b.
-        for q, missing in zip([*numbers, *-numbers], [*values.T, *-values.T]):
-            lowest = min(q[j + 1 :], default=0)
-            a, b = q[j] - lowest, missing - lowest * left
-            if a < 0:
-                low = np.maximum(low, -(b // -a))
-            else:
-                high = np.minimum(high, b // a) if a else np.where(b < 0, -1, high)
-        ways = np.maximum(high - low + 1, 0)
-        if ways.sum() > min(limits.DIMENSION, limits.BYTES / (32 * n)):
-            fock.check_dimension(n, particles, 32 * n, "Even the part in use of the basis")
-        parents = np.repeat(np.arange(len(ways)), ways)
-        m = (high + np.cumsum(ways) - ways)[parents] - np.arange(len(parents))
-        states, left = np.column_stack([states[parents], m]), left[parents] - m
-        values = values[parents] - np.outer(m, numbers[:, j])
-    return states
-
-
 class Window(NamedTuple):
     """The amplitudes on a `Basis` from its place `first` on. All others are zero."""
 
@@ -97,14 +67,10 @@ class Basis:
 
     def __init__(self, numbers: IntArray, sectors: IntArray, particles: int) -> None:
         self.numbers, self.sectors = numbers, sectors
-        self.modes, self.particles, self.is_whole = numbers.shape[1], particles, len(numbers) == 1
+        self.modes, self.particles = numbers.shape[1], particles
+        self.is_whole = len(numbers) == 1
         # With one degree of freedom, a term can only lead to one of the next two states.
         self.is_banded = len(numbers) == self.modes - 1
-        # A state's key is its occupations as digits. Python's integers serve where they overflow.
-        digits = [-((particles + 1) ** j) for j in range(self.modes - 1)][::-1]
-        self._digits = np.array(
-            [*digits, 0], np.int64 if -digits[0] * particles < 2**62 else object
-        )
 
     @classmethod
     def whole(cls, modes: int, particles: int) -> "Basis":
@@ -119,51 +85,34 @@ class Basis:
             return fock.fock_basis(self.modes, self.particles)
         if len(self.numbers) == self.modes:
             return self.sectors
-        return states_with(self.numbers, self.sectors, self.particles)
+        return fock.states_with(self.numbers, self.sectors, self.particles)
 
     @cached_property
-    def _keys(self) -> tuple[np.ndarray, IntArray]:
-        keys = self.states @ self._digits
-        order = np.argsort(keys, kind="stable")
-        return keys[order], order
+    def places_in_fock_space(self) -> IntArray:
+        return fock.places(self.states, self.particles)
 
     def find(self, states: IntArray) -> IntArray:
         """The place of each of the states in the list. Those that it lacks get places after it."""
-        (keys, order), wanted = self._keys, states @ self._digits
-        near = np.searchsorted(keys[:-1], wanted)
-        places, is_missing = order[near], keys[near] != wanted
-        places[is_missing] = len(keys) + np.unique(wanted[is_missing], return_inverse=True)[1]
+        known, wanted = self.places_in_fock_space, fock.places(states, self.particles)
+        order = np.argsort(known, kind="stable")
+        places = order[np.searchsorted(known[order[:-1]], wanted)]
+        is_missing = known[places] != wanted
+        places[is_missing] = len(known) + np.unique(wanted[is_missing], return_inverse=True)[1]
         return places
 
     def matrix(self, A: Operator) -> sparse.csr_array:
         """A's matrix, with further rows for the states outside the list to which it leads."""
         if self.is_whole:
             return A.matrix()
-        terms, size = ladder_terms(A), len(self)
-        remedy = "Use fewer particles or modes."
-        limits.check_memory(size * len(terms) * (64 + 8 * self.modes), "The sparse matrix", remedy)
-        parts = [(self.states[:0], np.empty(0, int), np.empty(0))]
-        for raised, lowered, value in terms:
-            columns, down = fock.lowering(self.states, *lowered)
-            change = np.bincount(raised, None, self.modes) - np.bincount(lowered, None, self.modes)
-            targets = self.states[columns] + change
-            parts.append((targets, columns, value * down * fock.lowering(targets, *raised)[1]))
-        targets, columns, elements = map(np.concatenate, zip(*parts))
-        rows = self.find(targets)
-        shape = max(size, rows.max(initial=0) + 1), size
-        elements = elements if elements.imag.any() else elements.real
-        return sparse.csr_array((elements, (rows, columns)), shape)
+        terms = ladder_terms(A)
+        size = len(self) * len(terms) * (64 + 8 * self.modes)
+        limits.check_memory(size, "The sparse matrix", "Use fewer particles or modes.")
+        return fock.matrix_on(self.states, terms, self.find)
 
     def amplitudes(self, start: Start) -> ComplexArray:
         if start.given_vector is not None or not all(map(_is_separable, start.parts)):
             return start.vector()[self.places_in_fock_space]
         return start.weights @ [_amplitudes(part, self.states) for part in start.parts]
-
-    @cached_property
-    def places_in_fock_space(self) -> IntArray:
-        if self.is_whole:
-            return np.arange(len(self))
-        return Basis.whole(self.modes, self.particles).find(self.states)
 
 
 def sectors_of(start: Start, numbers: IntArray, particles: int) -> IntArray:
@@ -178,7 +127,7 @@ def sectors_of(start: Start, numbers: IntArray, particles: int) -> IntArray:
         if not _is_separable(part):
             return fock.fock_basis(n, particles)[np.abs(part.vector()) > NEGLIGIBLE]
         ranges = np.array([_range(mean) for mean in part.occupations @ np.abs(part.orbitals) ** 2])
-        states = states_with(1 * supports, part.occupations[None], particles, ranges)
+        states = fock.states_with(1 * supports, part.occupations[None], particles, ranges)
         return states[np.abs(_amplitudes(part, states)) > NEGLIGIBLE]
 
     if start.given_vector is not None:

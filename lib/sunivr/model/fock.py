@@ -1,6 +1,7 @@
 """The number basis, and coherent states written in it."""
 
 import math
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -45,13 +46,57 @@ def fock_basis(modes: int, particles: int) -> IntArray:
     """
     modes, particles = checks.mode_count("modes", modes, 1), checks.particle_count(particles)
     check_dimension(modes, particles, 24 * modes, "fock_basis")
-    basis = np.array([[particles]], dtype=np.int64)
-    for _ in range(modes - 1):  # share the last mode's particles with a new mode, in every way
-        ways = basis[:, -1] + 1
-        moved = np.arange(ways.sum()) - np.repeat(np.cumsum(ways) - ways, ways)
-        basis = np.column_stack([np.repeat(basis, ways, axis=0), moved])
-        basis[:, -2] -= moved
-    return basis
+    return states_with(np.empty((0, modes), np.int64), np.empty((1, 0), np.int64), particles)
+
+
+def states_with(
+    numbers: IntArray, values: IntArray, particles: int, ranges: IntArray | None = None
+) -> IntArray:
+    """The occupations m whose `numbers` · m is a row of `values`, in the order of those rows.
+
+    `ranges` (mode, 2) has the least and the most in each mode. The last takes what is left.
+    """
+    n = numbers.shape[1]
+    states = np.full((len(values), 1), particles, np.int64)
+    for j in range(
+        n - 1
+    ):  # mode j keeps from `high` down to `low` particles, and passes the rest on
+        left = states[:, -1]
+        low, most = (0, particles) if ranges is None else ranges[j]
+        high = np.minimum(most, left)
+        # The later modes must be able to supply what is missing of each number: a·mⱼ ≤ b.
+        for q, missing in zip([*numbers, *-numbers], [*values.T, *-values.T]):
+            lowest = q[j + 1 :].min()
+            a, b = q[j] - lowest, missing - lowest * left
+            if a < 0:
+                low = np.maximum(low, -(b // -a))
+            else:
+                high = np.minimum(high, b // a) if a else np.where(b < 0, -1, high)
+        ways = np.maximum(high - low + 1, 0)
+        if ways.sum() > min(limits.DIMENSION, limits.BYTES / (24 * n)):
+            check_dimension(n, particles, 24 * n, "Even the part in use of the basis")
+        passed = np.arange(ways.sum()) - np.repeat(np.cumsum(ways) - ways + high - left, ways)
+        states = np.column_stack([np.repeat(states, ways, axis=0), passed])
+        states[:, j] -= passed
+        if len(numbers):
+            values = np.repeat(values, ways, axis=0) - np.outer(states[:, j], numbers[:, j])
+    return states
+
+
+def places(states: IntArray, particles: int) -> IntArray:
+    """The rows of `fock_basis` that hold these occupations; Python's integers if need be."""
+    n = states.shape[1]
+    kind = np.int64 if n * dimension(n, particles) < 2**63 else object
+    total, tail = np.zeros(len(states), kind), np.zeros(len(states), np.int64)
+    is_tabled = particles < len(states)
+    # With T particles in the last k modes, C(T + k − 1, k) states come first for having fewer.
+    for k in range(1, n):
+        tail += states[:, -k]
+        T = binomials = (np.arange(particles + 1) if is_tabled else tail).astype(kind)
+        for i in range(1, k):
+            binomials = binomials * (T + i) // (i + 1)
+        total += binomials[tail] if is_tabled else binomials
+    return total
 
 
 def log_factors_of(states: IntArray) -> RealArray:
@@ -101,22 +146,35 @@ def lowering(basis: IntArray, *modes: int) -> tuple[IntArray, RealArray]:
 
 
 def sparse_matrix(modes: int, particles: int, terms: list[LadderTerm]) -> sparse.csr_array:
-    size = dimension(modes, particles)
     entries = 1 + sum(raised != lowered for raised, lowered, _ in terms)
     check_dimension(modes, particles, 64 * entries, "The sparse matrix")
-    basis = fock_basis(modes, particles)
-    remove = cache(lambda taken: lowering(basis, *taken))
+    return matrix_on(fock_basis(modes, particles), terms)
 
+
+def matrix_on(
+    states: IntArray, terms: list[LadderTerm], find: Callable[[IntArray], IntArray] | None = None
+) -> sparse.csr_array:
+    """A column for each of the `states`. Unless they are the whole basis, `find` gives the rows."""
+    size, n = states.shape
+    remove = cache(lambda taken: lowering(states, *taken))
     is_real = not any(value.imag for _, _, value in terms)
     diagonal, index = np.zeros(size, float if is_real else complex), np.arange(size)
-    parts = [(index, index, diagonal)]
+    parts = [(index if find is None else states, index, diagonal)]
     for raised, lowered, value in terms:
-        (rows, up), (columns, down) = remove(raised), remove(lowered)
+        columns, down = remove(lowered)
+        if find is None or raised == lowered:
+            targets, up = remove(raised)
+        else:
+            targets = states[columns] + (
+                np.bincount(raised, None, n) - np.bincount(lowered, None, n)
+            )
+            up = lowering(targets, *raised)[1]
         elements = (value.real if is_real else value) * up * down
         if raised == lowered:
-            diagonal[rows] += elements
+            diagonal[columns] += elements
         else:
-            parts.append((rows, columns, elements))
-    rows, columns, elements = map(np.concatenate, zip(*parts))
+            parts.append((targets, columns, elements))
+    targets, columns, elements = map(np.concatenate, zip(*parts))
+    rows = targets if find is None else find(targets)
     where = rows.astype(np.int32), columns.astype(np.int32)
-    return sparse.csr_array((elements, where), shape=(size, size))
+    return sparse.csr_array((elements, where), shape=(rows.max() + 1, size))

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.special import comb
 
 from ..model import fock
 from ..model.operators import Operator
@@ -65,16 +64,9 @@ def _add_in_window(
     rows = fock.fock_basis(n - 1, N - least.sum())
     terms = z[:, None], (weights * set_aside)[None], groups[None]
     monomials = monomial_sums(*terms, len(sums), rows, stop_flag())[0]
-    places = _places(window)
+    places = fock.places(window, N)
     log_factors = fock.basis_and_log_factors(n, N)[1][places]
     sums[:, places] += monomials * np.exp(log_factors + window @ np.log(scales))
-
-
-def _places(occupations: IntArray) -> IntArray:
-    """The rows of the Fock basis that hold these occupations."""
-    in_last = np.cumsum(occupations[:, :0:-1], axis=1).T  # particles in the last 1, 2, … modes
-    before = [comb(tail + k, k + 1) for k, tail in enumerate(in_last)]
-    return np.rint(sum(before)).astype(np.int64)
 
 
 def energy_moments(H: sparse.csr_array, vectors: ComplexArray) -> tuple[RealArray, ...]:
