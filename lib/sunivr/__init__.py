@@ -3,6 +3,7 @@
 The names below, `sunivr.plots` and `sunivr.widgets` are the public interface.
 """
 
+from . import paper
 from .automatic import Automatic
 from .comoving.solver import Comoving
 from .drives.hamiltonian import kicks, modulated, piecewise
@@ -57,6 +58,7 @@ __all__ = [
     "number",
     "number_state",
     "overlap",
+    "paper",
     "piecewise",
     "reduced_triple_well",
     "spin",
