@@ -36,6 +36,7 @@ parts:
     chapters:
       - file: book/reference/api
       - file: book/reference/conventions
+      - file: book/reference/calculations
       - file: book/reference/drives
       - file: book/reference/errors
       - file: book/reference/trust
