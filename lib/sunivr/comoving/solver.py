@@ -11,7 +11,7 @@ import numpy as np
 from ..drives.schedule import Leg
 from ..method import Method, Solution, Tally
 from ..model import fock
-from ..model.operators import pair_form
+from ..model.quartic import pair_form
 from ..model.simplify import common_terms
 from ..problem import Problem
 from ..states.base import State

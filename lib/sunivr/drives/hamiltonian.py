@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.operators import Operator, is_number
+from ..model.operators import Linear, Operator, is_number
 from ..support import checks
 from ..support.checks import RealArray
 from .envelopes import Envelope, Function, Kicks, Spline, as_envelope, name_of, precision
@@ -18,13 +18,11 @@ Args = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Driven:
+class Driven(Linear):
     """A constant operator, plus envelopes times operators. It adds and scales as Operators do."""
 
     constant: Operator
     drives: tuple[tuple[Envelope, Operator], ...] = ()
-
-    __array_ufunc__ = None
 
     def __add__(self, other: Any) -> "Driven":
         if isinstance(other, Driven):
@@ -32,15 +30,6 @@ class Driven:
         return Driven(self.constant + other, self.drives)
 
     __radd__ = __add__
-
-    def __neg__(self) -> "Driven":
-        return -1 * self
-
-    def __sub__(self, other: Any) -> "Driven":
-        return -(-self + other)
-
-    def __rsub__(self, other: Any) -> "Driven":
-        return -self + other
 
     def __mul__(self, factor: Any) -> "Driven":
         if not is_number(factor):
@@ -51,9 +40,6 @@ class Driven:
         return Driven(factor * self.constant, tuple((f, factor * A) for f, A in self.drives))
 
     __rmul__ = __matmul__ = __rmatmul__ = __mul__
-
-    def __truediv__(self, divisor: Any) -> "Driven":
-        return self * (1 / complex(divisor)) if is_number(divisor) else NotImplemented
 
     def dag(self) -> "Driven":
         return Driven(self.constant.dag(), tuple((f.conj(), A.dag()) for f, A in self.drives))

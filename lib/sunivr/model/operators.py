@@ -2,24 +2,41 @@
 
 from functools import cached_property
 from numbers import Number
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..support import checks, limits
+from ..support import checks
 from ..support.checks import ComplexArray, IntArray
-from . import fock
+from . import fock, quartic
+from .quartic import QuarticTerms
 
+L = TypeVar("L", bound=Any)
 HERMITIAN = 1e-6  # relative; single-precision input is Hermitian to no better than 1e-7
 TWO_BODY_AT_MOST = "The library handles one- and two-body terms, and no three-body ones."
 
-# The indices (term, 4), in ascending order, and the values of a symmetrised V with U in it.
-QuarticTerms = tuple[IntArray, ComplexArray]
+
+class Linear:
+    """The arithmetic that follows from sums and multiples, for operators and for drives."""
+
+    __array_ufunc__ = None  # a NumPy number on the left then leaves the arithmetic to us
+
+    def __neg__(self: L) -> L:
+        return self * -1
+
+    def __sub__(self: L, other: Any) -> L:
+        return -(-self + other)
+
+    def __rsub__(self: L, other: Any) -> L:
+        return -self + other
+
+    def __truediv__(self: L, other: Any) -> L:
+        return self * (1 / complex(other)) if is_number(other) else NotImplemented
 
 
-class Operator:
+class Operator(Linear):
     r"""An operator on N bosons in n modes, with ħ = 1:
 
     $$\sum_{jk} h_{jk}\, a_j^\dagger a_k + \sum_j U_j\, a_j^{\dagger 2} a_j^2
@@ -43,8 +60,6 @@ class Operator:
     [3. 1. 1.]
     """
 
-    __array_ufunc__ = None  # a NumPy number on the left then leaves the arithmetic to us
-
     def __init__(
         self,
         particles: int,
@@ -65,10 +80,10 @@ class Operator:
             raise ValueError(f"two_body must have shape {(n,) * 4}, got {v.shape}.{limit}")
         self._one_body = _without_rounding(h, one_body)
         self._on_site = _without_rounding(np.broadcast_to(u, n).copy(), on_site)
-        self._terms = _on_site_terms(self._on_site)
+        self._terms = quartic.of_sites(self._on_site)
         if v is not None:
-            v = _without_rounding(_symmetrised(v.reshape(n * n, n * n), n), two_body)
-            self._terms = _sum_of_terms(n, self._terms, _as_terms(v, n))
+            v = _without_rounding(quartic.symmetrised(v.reshape(n * n, n * n), n), two_body)
+            self._terms = quartic.add(n, self._terms, quartic.of_matrix(v, n))
 
     @property
     def particles(self) -> int:
@@ -104,11 +119,11 @@ class Operator:
         return v
 
     def _terms_of_v(self) -> QuarticTerms:
-        return _sum_of_terms(self.modes, self._terms, _on_site_terms(-self._on_site))
+        return quartic.add(self.modes, self._terms, quartic.of_sites(-self._on_site))
 
     @cached_property
     def _pair_matrix(self) -> tuple[IntArray, ComplexArray]:
-        return pair_form(*self._terms)
+        return quartic.pair_form(*self._terms)
 
     def __repr__(self) -> str:
         terms = ["one-body"]
@@ -130,19 +145,10 @@ class Operator:
         if not isinstance(other, Operator):
             return _refuse_arrays(other)
         check_same_space(self, other)
-        terms = _sum_of_terms(self.modes, self._terms, other._terms)
+        terms = quartic.add(self.modes, self._terms, other._terms)
         return from_terms(self.particles, self._one_body + other._one_body, *terms)
 
     __radd__ = __add__
-
-    def __neg__(self) -> "Operator":
-        return -1 * self
-
-    def __sub__(self, other: Any) -> "Operator":
-        return -(-self + other)
-
-    def __rsub__(self, other: Any) -> "Operator":
-        return -self + other
 
     def __mul__(self, other: Any) -> "Operator":
         if not is_number(other):
@@ -152,9 +158,6 @@ class Operator:
         return from_terms(self.particles, factor * self._one_body, indices, factor * values)
 
     __rmul__ = __mul__
-
-    def __truediv__(self, other: Any) -> "Operator":
-        return self * (1 / complex(other)) if is_number(other) else NotImplemented
 
     def __matmul__(self, other: Any) -> "Operator":
         if not isinstance(other, Operator):
@@ -168,7 +171,9 @@ class Operator:
         # (a†ⱼaₗ)(a†ₖaₘ) = a†ⱼa†ₖaₗaₘ + δₗₖ a†ⱼaₘ
         a, b = self._one_body, other._one_body
         v = sparse.kron(sparse.coo_array(a), sparse.coo_array(b), format="coo")
-        return from_terms(self.particles, a @ b, *_as_terms(_symmetrised(v, len(a)), len(a)))
+        return from_terms(
+            self.particles, a @ b, *quartic.of_matrix(quartic.symmetrised(v, len(a)), len(a))
+        )
 
     def __rmatmul__(self, other: Any) -> Any:
         return _refuse_arrays(other)
@@ -183,7 +188,7 @@ class Operator:
     def dag(self) -> "Operator":
         """The Hermitian conjugate."""
         indices, values = self._terms
-        terms = _sum_of_terms(self.modes, (indices[:, [2, 3, 0, 1]], values.conj()))
+        terms = quartic.add(self.modes, (indices[:, [2, 3, 0, 1]], values.conj()))
         return from_terms(self.particles, self._one_body.T.conj(), *terms)
 
     def symbol(self, z: ArrayLike) -> ComplexArray:
@@ -229,33 +234,6 @@ def _without_rounding(matrix: Any, given: Any) -> Any:
     return (matrix + mirrored) / 2 if is_close else matrix
 
 
-def _symmetrised(v: Any, n: int) -> sparse.csr_array:
-    v, exchanged = sparse.csr_array(v, dtype=complex), np.arange(n * n).reshape(n, n).T.ravel()
-    v = (v + v[exchanged]) / 2
-    return (v + v[:, exchanged]) / 2
-
-
-def _on_site_terms(u: ComplexArray) -> QuarticTerms:
-    sites = np.flatnonzero(u)
-    return np.repeat(sites[:, None], 4, axis=1), u[sites]
-
-
-def _as_terms(v: sparse.sparray, n: int) -> QuarticTerms:
-    """From V as a matrix that takes (l, m) to (j, k)."""
-    v = v.tocoo()
-    v.sum_duplicates()  # which sorts them
-    return np.column_stack([*np.divmod(v.row, n), *np.divmod(v.col, n)]).astype(np.int64), v.data
-
-
-def _sum_of_terms(n: int, *parts: QuarticTerms) -> QuarticTerms:
-    indices, values = map(np.concatenate, zip(*parts))
-    codes = np.ravel_multi_index(tuple(indices.T), (n,) * 4)
-    _, first, slots = np.unique(codes, return_index=True, return_inverse=True)
-    sums = np.zeros(len(first), complex)
-    np.add.at(sums, slots, values)
-    return indices[first[sums != 0]], sums[sums != 0]
-
-
 def _refuse_arrays(other: object) -> Any:
     if isinstance(other, np.ndarray | list) or hasattr(other, "full"):
         raise TypeError(
@@ -297,16 +275,6 @@ def from_terms(
 
 def has_two_body(operator: Operator) -> bool:
     return len(quartic_terms(operator)[1]) > 0
-
-
-def pair_form(indices: IntArray, values: ComplexArray) -> tuple[IntArray, ComplexArray]:
-    """`pair_matrix` from `quartic_terms`, whose values may have further axes after the first."""
-    codes = np.sort(indices.reshape(-1, 2)) @ [limits.MODES, 1]
-    codes, slots = np.unique(codes, return_inverse=True)
-    pairs = np.column_stack(np.divmod(codes, limits.MODES))
-    matrix = np.zeros((len(pairs), len(pairs), *values.shape[1:]), complex)
-    np.add.at(matrix, tuple(slots.reshape(-1, 2).T), values)
-    return pairs, matrix
 
 
 def pair_matrix(operator: Operator) -> tuple[IntArray, ComplexArray]:
