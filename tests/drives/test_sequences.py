@@ -253,6 +253,14 @@ def test_a_spline_keeps_its_end_values_as_samples_do_in_qutip(make, floor):
         assert 2 * H(time).one_body[0, 1] == pytest.approx(theirs(time), abs=1e-10)
 
 
+def test_a_spline_that_ends_at_zero_is_off_so_a_long_fast_wait_takes_no_steps():
+    t = np.linspace(0, 1e-9, 12)
+    pulse = CubicSpline(t, 6e27 * PI * t * (1e-9 - t))
+    assert pulse(t[-1]) != 0
+    result = sv.evolve(1e6 * Sz + sv.modulated(pulse, Sx), UP, 1000, sv.Classical())
+    assert result.expect(Sz) == pytest.approx(-50, abs=1e-4)
+
+
 def test_a_spline_that_is_told_to_be_zero_outside_its_knots_is():
     spline = interpolate.InterpolatedUnivariateSpline([1, 2], [PI, PI], k=1, ext="zeros")
     assert final([Sx, spline], 3.5) == pytest.approx(-50)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import BPoly, BSpline, CubicSpline, PPoly, UnivariateSpline
+from scipy.interpolate import BPoly, BSpline, PPoly, UnivariateSpline
 
 from ..support import checks
 from ..support.checks import ComplexArray, RealArray
@@ -91,19 +91,8 @@ class Spline(NamedTuple):
     polynomials: PPoly
 
     @classmethod
-    def of_steps(cls, edges: RealArray, values: ComplexArray) -> "Spline":
-        return cls.held(values[None], edges.clip(-1e300, 1e300), 0, 0)  # PPoly takes no infinity
-
-    @classmethod
-    def through(cls, times: RealArray, values: ComplexArray) -> "Spline":
-        """The cubic spline through samples, which keeps its first and last value outside them."""
-        times, order = np.unique(times, return_index=True)
-        if len(times) < max(len(values), 2):
-            raise ValueError("times must be two or more, all different, for H to be sampled at.")
-        return cls.held(CubicSpline(times, values[order]).c, times, *values[order[[0, -1]]])
-
-    @classmethod
     def held(cls, c: ComplexArray, edges: RealArray, before: complex, after: complex) -> "Spline":
+        """With the constants `before` and `after` outside the edges."""
         padded = np.pad(c, ((0, 0), (1, 1)))
         padded[-1, [0, -1]] = before, after
         return cls(PPoly(padded, [edges[0] - 1, *edges, edges[-1] + 1]))
@@ -151,10 +140,16 @@ def as_envelope(f: Any, resolution: float | None) -> Function | Spline:
     if is_ready and f.extrapolate != "periodic" and knots[0] < knots[-1]:
         c = checks.complex_array("f", f.c)
         if extrapolates:
-            return Spline.held(c, knots, *f(knots[[0, -1]]))
+            return Spline.held(c, knots, c[-1, 0], _end_value(c[:, -1], knots[-1] - knots[-2]))
         return Spline(PPoly(c, knots.copy(), extrapolate=False))
     reach = (knots.min(), knots.max()) if extrapolates else (-np.inf, np.inf)
     return Function(partial(_clipped, f, reach), name_of(f), resolution)
+
+
+def _end_value(polynomial: ComplexArray, length: float) -> complex:
+    """Exactly 0 if it is only rounding, so that the term is off after a pulse."""
+    value = complex(np.polyval(polynomial, length))
+    return value if abs(value) > 1e-14 * np.polyval(np.abs(polynomial), length) else 0
 
 
 def _clipped(f: Callable[..., Any], reach: tuple[float, float], t: Any) -> Any:

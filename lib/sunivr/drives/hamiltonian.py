@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from ..model.operators import Linear, Operator, is_number
 from ..support import checks
@@ -103,7 +104,8 @@ def piecewise(edges: ArrayLike, values: ArrayLike, A: Operator) -> Driven:
         )
     if (edges[1:] < edges[:-1]).any():
         raise ValueError(f"edges must ascend, got {reprlib.repr(edges.tolist())}.")
-    return _drive(Spline.of_steps(edges, values), A)
+    edges = edges.clip(-1e300, 1e300)  # PPoly takes no infinity
+    return _drive(Spline.held(values[None], edges, 0, 0), A)
 
 
 def kicks(times: ArrayLike, angles: ArrayLike, A: Operator) -> Driven:
@@ -189,7 +191,10 @@ def _with_coefficient(A: Operator, coefficient: Any, times: RealArray | None) ->
             f"The values in [A, values] must be one for each of the times of evolve, got shape "
             f"{values.shape}. For samples at other times, use modulated(CubicSpline(t, values), A)."
         )
-    return _drive(Spline.through(times, values), A)
+    times, order = np.unique(times, return_index=True)
+    if len(times) < max(len(values), 2):
+        raise ValueError("times must be two or more, all different, for H to be sampled at.")
+    return modulated(CubicSpline(times, values[order]), A)
 
 
 def is_term(value: object) -> bool:
