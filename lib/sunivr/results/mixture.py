@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
+from contextvars import copy_context
 from itertools import zip_longest
 from typing import Any
 
@@ -126,8 +127,13 @@ class Mixture:
 
     def _read(self, read: Callable[[Result], NDArray[Any]]) -> NDArray[Any]:
         """`read` of each shot, with NaN where it is masked. One warning stands for all."""
-        with checks.one_warning("In a shot of this mixture: "):
-            return np.array([filled(read(shot)) for shot in self.results])
+        caught: dict[type[Warning], str] = {}
+        context = copy_context()
+        context.run(checks.held_warnings.set, caught)
+        values = np.array([filled(context.run(read, shot)) for shot in self.results])
+        for kind, text in caught.items():
+            checks.warn(f"In a shot of this mixture: {text}", kind)
+        return values
 
     def _average(self, values: NDArray[Any]) -> NDArray[Any]:
         return masked(np.tensordot(self.weights, values, 1))

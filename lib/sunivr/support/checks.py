@@ -5,8 +5,6 @@ import numbers
 import reprlib
 import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -19,7 +17,8 @@ from . import limits
 ComplexArray = NDArray[np.complex128]
 RealArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
-_held: ContextVar[dict[type[Warning], str] | None] = ContextVar("held warnings", default=None)
+# Where it is set, `warn` only notes the last text of each kind. No other thread sees it.
+held_warnings: ContextVar[dict[type[Warning], str]] = ContextVar("held_warnings")
 
 
 class AccuracyWarning(UserWarning):
@@ -28,26 +27,13 @@ class AccuracyWarning(UserWarning):
 
 def warn(text: str, kind: type[Warning] = UserWarning) -> None:
     """A warning that points at the user's line, however deep in the library it arises."""
-    if (held := _held.get()) is not None:
+    if (held := held_warnings.get(None)) is not None:
         held[kind] = text
         return
     frames = traceback.walk_stack(inspect.currentframe())
     modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
-    inside = [module.partition(".")[0] in ("sunivr", "contextlib") for module in modules]
+    inside = [module.partition(".")[0] == "sunivr" for module in modules]
     warnings.warn(text, kind, stacklevel=[*inside, False].index(False) + 1)
-
-
-@contextmanager
-def one_warning(prefix: str) -> Iterator[None]:
-    """Give only the last `warn` of each kind. Unlike `catch_warnings`, it is safe in threads."""
-    held: dict[type[Warning], str] = {}
-    token = _held.set(held)
-    try:
-        yield
-    finally:
-        _held.reset(token)
-    for kind, text in held.items():
-        warn(prefix + text, kind)
 
 
 def complex_array(name: str, value: Any, allow_infinity: bool = False) -> ComplexArray:
