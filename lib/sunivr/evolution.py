@@ -69,7 +69,8 @@ def evolve(
     >>> print(result.expect(np.diag([1, -1]) / 30).round(1))
     [-0.7  0.7 -0.1]
     """
-    problem, runner = Problem(H, start, times, start_time, args), Runner(progress, executor)
+    problem = Problem(H, start, times, start_time, args)
+    runner = Runner(progress, executor)
     if not isinstance(method, Method):
         raise TypeError(
             "method must be IVR(), HermanKluk(), TruncatedWigner(), Classical(), Comoving(), "

@@ -39,7 +39,8 @@ def curve(
     unless `mark_trust` is false. `style` goes to `ax.plot`.
     """
     style = _line_style(result, style)
-    values, order = np.ma.asarray(values), np.argsort(result.times)
+    values = np.ma.asarray(values)
+    order = np.argsort(result.times)
     if values.shape != order.shape:
         raise ValueError(f"values must have one entry per time, {len(order)}, got {values.shape}.")
     ax.plot(result.times[order], values[order], **style)
@@ -55,16 +56,16 @@ def mean(
     ax: Axes, result: Result, A: Operator | ArrayLike, *, mark_trust: bool = True, **style: Any
 ) -> None:
     """Plot `result.expect(A)` as `curve` does, and shade two standard errors on each side."""
-    values, order = result.expect(A), np.argsort(result.times)
+    values = result.expect(A)
     if np.iscomplexobj(values):
         raise ValueError("A must be Hermitian for its mean to be plotted, but the mean is complex.")
     curve(ax, result, values, mark_trust=mark_trust, **style)
     with suppress(NotImplementedError):
-        middle, band = values[order], 2 * result.error(A)[order]
+        band = 2 * result.error(A)
+        order = np.argsort(result.times)
+        edges = (values - band)[order], (values + band)[order]
         color = _line_style(result, style)["color"]
-        ax.fill_between(
-            result.times[order], middle - band, middle + band, color=color, alpha=0.2, lw=0
-        )
+        ax.fill_between(result.times[order], *edges, color=color, alpha=0.2, lw=0)
 
 
 def _line_style(result: Result, style: dict[str, Any]) -> dict[str, Any]:
@@ -83,29 +84,21 @@ def sphere(
     from 0 to `top`, by default the largest value. The axes of the spin are named where they cross
     the near side, and each pole by the mode that fills it. Returns the image, for a colour bar.
     """
-    right, up = (
-        _direction(np.pi / 2, facing[1] + np.pi / 2),
-        _direction(facing[0] + np.pi / 2, facing[1]),
-    )
+    theta, phi = facing
+    right = _direction(np.pi / 2, phi + np.pi / 2)
+    up = _direction(theta + np.pi / 2, phi)
     view = np.array([right, up, _direction(*facing)])
     across, upward = np.meshgrid(*[(np.arange(64) + 0.5) / 32 - 1] * 2)
     depth = np.sqrt(np.maximum(1 - across**2 - upward**2, 0))
     x, y, z = np.moveaxis(np.dstack([across, upward, depth]) @ view, -1, 0)
-    values = checks.real_array(
-        "q(z)", q(from_angles(np.arctan2(np.hypot(x, y), -z), np.arctan2(y, x)))
-    )
-    image = ax.imshow(
-        values,
-        "magma_r",
-        vmin=0,
-        vmax=top,
-        origin="lower",
-        extent=(-1, 1, -1, 1),
-        interpolation="bilinear",
-    )
+    states = from_angles(np.arctan2(np.hypot(x, y), -z), np.arctan2(y, x))
+    values = checks.real_array("q(z)", q(states))
+    image = ax.imshow(values, "magma_r", vmin=0, vmax=top, origin="lower", extent=(-1, 1, -1, 1))
+    image.set_interpolation("bilinear")
     image.set_clip_path(ax.add_patch(Circle((0, 0), 1, fill=False, color="grey", clip_on=False)))
 
-    turn, marks = np.linspace(0, 2 * np.pi, 121), np.arange(6)[:, None] * np.pi / 6
+    turn = np.linspace(0, 2 * np.pi, 121)
+    marks = np.arange(6)[:, None] * np.pi / 6
     lines = np.vstack([_direction(marks, turn), _direction(turn, marks)]) @ view.T
     lines[lines[..., 2] < 0] = np.nan  # the far side
     ax.plot(*lines.T[:2], color="grey", linewidth=0.3)
@@ -116,16 +109,13 @@ def sphere(
 
 def _name_axes(ax: Axes, view: np.ndarray) -> None:
     names = ["$x$", "$y$", "$z$: mode 1", "$-x$", "$-y$", "$-z$: mode 2"]
-    style: dict[str, Any] = dict(
-        size="small", path_effects=[withStroke(linewidth=2, foreground="w")]
-    )
+    halo = [withStroke(linewidth=2, foreground="w")]
     for name, (x, y, depth) in zip(names, np.vstack([view.T, -view.T]).round(6)):
         if depth > 0 or (depth > -0.2 and name not in ("$-x$", "$-y$")):
             ax.plot(x, y, ".", color="grey", markersize=4, clip_on=False)
             across = "right" if x > 0.6 else "left" if x < -0.6 else "center"
-            ax.text(
-                0.96 * x, 0.96 * y, name, ha=across, va="top" if y > -0.6 else "bottom", **style
-            )
+            upward = "top" if y > -0.6 else "bottom"
+            ax.text(0.96 * x, 0.96 * y, name, ha=across, va=upward, size="small", path_effects=halo)
 
 
 def _direction(theta: ArrayLike, phi: ArrayLike) -> np.ndarray:
@@ -140,9 +130,8 @@ def triangle(ax: Axes, amplitudes: ArrayLike, particles: int) -> ScalarMappable:
     `amplitudes` is in the order of `fock_basis`. Each corner has all particles in one mode.
     Returns the image, for a colour bar.
     """
-    probabilities = (
-        np.abs(checks.flat("amplitudes", checks.complex_array("amplitudes", amplitudes))) ** 2
-    )
+    amplitudes = checks.flat("amplitudes", checks.complex_array("amplitudes", amplitudes))
+    probabilities = np.abs(amplitudes) ** 2
     if len(probabilities) != (size := fock.dimension(3, checks.particle_count(particles))):
         raise ValueError(
             f"amplitudes must have the {size} entries of three modes, got {len(probabilities)}."

@@ -13,6 +13,7 @@ from ..support import checks
 from ..support.checks import ComplexArray, RealArray
 
 DEGREE = 12  # the highest of the polynomials that the methods take
+SAME_TIME = 1e-12  # times that differ by a smaller share are the same, so that 3 × 0.1 is 0.3
 
 
 class Function(NamedTuple):
@@ -170,6 +171,6 @@ def name_of(f: Any) -> str:
 
 
 def precision(times: Any) -> float:
-    """Times that differ by less than this share are the same, so that 3 × 0.1 is 0.3."""
+    """The share by which two of these times may differ, and still be the same."""
     is_single = getattr(times, "dtype", None) == np.float32
-    return 4 * float(np.finfo(np.float32).eps) if is_single else 1e-12
+    return 4 * float(np.finfo(np.float32).eps) if is_single else SAME_TIME

@@ -120,7 +120,8 @@ def kicks(times: ArrayLike, angles: ArrayLike, A: Operator) -> Driven:
     >>> print(sv.evolve(H, [1, 0], [0, 1, 2], sv.Exact()).expect(Sz).round(6))
     [ 50. -50.  50.]
     """
-    digits, times = precision(times), checks.flat("times", checks.real_array("times", times))
+    digits = precision(times)
+    times = checks.flat("times", checks.real_array("times", times))
     angles = checks.flat("angles", checks.complex_array("angles", angles))
     if len(angles) not in (1, len(times)):
         raise ValueError(

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..support.checks import IntArray, RealArray
-from .envelopes import Kicks, Spline
+from .envelopes import SAME_TIME, Kicks, Spline
 from .tabulation import POWERS, Pieces
 
 # A moment is a segment, and an offset from its end that is nearer to the start time. Before the
 # start the offset is negative, so moments sort in the order of time.
 MOMENT = np.dtype([("segment", np.int64), ("offset", float)])
 Moments = np.ndarray
+INHERITED = 1e-3  # the share of a negative time's tolerance that those counted up from it get
 
 
 def moments(segments: IntArray, offsets: RealArray) -> Moments:
@@ -65,7 +66,8 @@ class Schedule(NamedTuple):
         """The integrals of the envelopes over each offset, as (moment, envelope)."""
         x, near_end, coefficients = self._locate(when)
         # The mean of xᵏ from the near end to x, written so that nothing cancels.
-        powers, total = np.zeros_like(x), np.zeros(coefficients.shape[1:])
+        powers = np.zeros_like(x)
+        total = np.zeros(coefficients.shape[1:])
         for k, coefficient in enumerate(coefficients):
             powers = powers * x + near_end**k
             total += coefficient * powers / (k + 1)
@@ -83,8 +85,7 @@ class Schedule(NamedTuple):
 
     def reaching(self, rates: RealArray, progress: RealArray) -> Moments:
         """The inverse of `progress`, for rates that are not negative."""
-        every = np.arange(len(rates))
-        near_ends = self.progress(rates, moments(every, np.zeros(len(every))))
+        near_ends = self.passed(rates * self.ends()["offset"])
         lows = np.minimum(near_ends, self.progress(rates, self.ends()))
         segments = np.searchsorted(lows, progress, "right") - 1
         return moments(segments, (progress - near_ends[segments]) / rates[segments])
@@ -97,7 +98,8 @@ class Schedule(NamedTuple):
 
     def legs(self, when: Moments) -> list[Leg]:
         """The legs that reach the ascending moments, the backward one first."""
-        is_back, legs = when["segment"] < self.before, []
+        is_back = when["segment"] < self.before
+        legs = []
         for sign, stops in (-1, when[is_back][::-1]), (1, when[~is_back]):
             if len(stops):
                 first = self.before - (sign < 0)
@@ -146,10 +148,12 @@ def arrange(
     lengths = np.insert(np.diff(edges), places, 1)
     origins = np.insert(edges[:-1], places, kick_times)
     ends = np.insert(edges[1:], places, kick_times)
-    is_kick, before = origins == ends, int(np.searchsorted(origins, start))
+    is_kick = origins == ends
+    before = int(np.searchsorted(origins, start))
     if before == len(lengths):  # the start itself needs a segment to lie in
-        lengths, origins = np.append(lengths, 1e-300), np.append(origins, start)
-        is_kick, ends = np.append(is_kick, False), np.append(ends, start)
+        lengths = np.append(lengths, 1e-300)
+        origins, ends = np.append(origins, start), np.append(ends, start)
+        is_kick = np.append(is_kick, False)
         coefficients = np.pad(coefficients, ((0, 1), (0, 0), (0, 0)))
         coefficients[-1, 0, 0] = 1
 
@@ -172,10 +176,9 @@ def _kicks(
     if not trains:
         return np.empty(0), np.empty((0, count)), times
     precision = max(precision, *(train.precision for train in trains.values()))
-    # Times that were counted up from a negative one have its rounding.
-    blur = 1e-3 * max(-times[0], -start, 0)
+    blur = INHERITED * max(-times[0], -start, 0)
     given = np.unique(np.concatenate([train.times for train in trains.values()]))
-    distinct = given[np.diff(given, prepend=-np.inf) > 1e-12 * np.abs(given)]
+    distinct = given[np.diff(given, prepend=-np.inf) > SAME_TIME * np.abs(given)]
     angles = np.zeros((len(distinct), count), complex)
     for r, train in trains.items():
         np.add.at(angles[:, r], np.searchsorted(distinct, train.times, "right") - 1, train.angles)

@@ -16,6 +16,10 @@ FIT = np.linalg.pinv(POWERS)
 SCATTERED = np.sort(np.arange(32) * (5**0.5 - 1) / 2 % 1)  # shares that keep step with nothing
 SLOPES = POWERS[:, :-1] @ polynomial.polyder(FIT)
 
+SINGLE_LOOKS, ARRAY_LOOKS = 2**15, 2**17  # the usual count, for an f that takes one time or many
+SEARCHING, RESOLVING = 64, 1000  # the most times that count, without and with a resolution
+CHUNK = 2**14  # as many looks as stay in the processor's cache
+
 
 class Pieces(NamedTuple):
     """Σₖ `coefficients[i, k]` xᵏ, as x runs from −1 to 1 between `edges[i]` and the next."""
@@ -28,8 +32,8 @@ class Pieces(NamedTuple):
         spline.at(np.array([first, last]))
         p = spline.polynomials
         edges = np.union1d(p.x.clip(first, last), [first, last])
-        widths, powers = np.diff(edges), range(len(p.c))
-        taylor = [p(edges[:-1], k) * widths**k / math.factorial(k) for k in powers]
+        widths = np.diff(edges)
+        taylor = [p(edges[:-1], k) * widths**k / math.factorial(k) for k in range(len(p.c))]
         return cls(edges, _shifted(np.transpose(taylor), np.full(1, 0.5), np.full(1, 0.5)))
 
     def between(self, edges: RealArray) -> np.ndarray:
@@ -64,20 +68,22 @@ def tabulate(f: Function, times: RealArray, tolerance: float, radian: float) -> 
     `radian` is the area under f that turns an orbital by one radian. A piece may be off by
     `tolerance` of that, or of its own area.
     """
-    fit, run, doubt = _Fit(f, times, tolerance, radian), times[-1] - times[0], None
-    usual = 2**17 if fit.takes_arrays else 2**15
+    fit = _Fit(f, times, tolerance, radian)
+    run = times[-1] - times[0]
+    doubt = None
+    usual = ARRAY_LOOKS if fit.takes_arrays else SINGLE_LOOKS
     looks = max(usual, 2 * run / (f.resolution or run))
-    if looks > 1000 * usual:
+    if looks > RESOLVING * usual:
         raise ValueError(
             f"resolution is {f.resolution:g}, so the envelope {f.name} would be called at "
-            f"{looks:.1e} times, over the limit of {1000 * usual:.1e}. Write such short pulses "
-            "with piecewise or kicks."
+            f"{looks:.1e} times, over the limit of {RESOLVING * usual:.1e}. Write such short "
+            "pulses with piecewise or kicks."
         )
     fit.look(looks)
     # Where there is one narrow feature there may be others, so look everywhere at its scale.
     while f.resolution is None and 2 * run / (width := fit.narrowest()) > looks:
         looks = max(2 * looks, 3 * run / width)
-        if looks > 64 * usual:
+        if looks > SEARCHING * usual:
             doubt = f"has a feature only {width:.2g} wide, and others like it may have been missed"
             break
         fit.look(looks)
@@ -92,27 +98,36 @@ def tabulate(f: Function, times: RealArray, tolerance: float, radian: float) -> 
 class _Fit:
     """Polynomials between `edges` that match f at their nodes, each within what is `allowed`."""
 
+    NOISE = 1e-9  # the share by which two calls of f may differ
+    LEAST_CHANGE = 1e-8  # as a share of the largest value, that counts as a rise or a fall
+    LEAST_PULSE = 1e-6  # in radians, that is worth a closer look
+    LEAST_JUMP = 1e-18  # in radians over its piece, that is worth zooming in on
+    FAINT = 1e-3  # a tail under this share of the allowed error is exactly zero, so its term is off
+    SHARP = 4  # a break bends this many times more than the median
+    MISSED = 10  # a look differs if it is off by this many times the allowed error
+
     def __init__(self, f: Function, times: RealArray, tolerance: float, radian: float) -> None:
         self.f, self.times, self.tolerance, self.radian = f, times, tolerance, radian
         probes = times[0] + (times[-1] - times[0]) * SCATTERED
-        singly, together = f.at(probes), f.at_once(probes)
-        if np.abs(f.at(probes) - singly).max() > 1e-9 * np.abs(singly).max():  # it is random
+        singly = f.at(probes)
+        together = f.at_once(probes)
+        if np.abs(f.at(probes) - singly).max() > self.NOISE * np.abs(singly).max():  # it is random
             raise self._too_many()
-        agrees = together is not None and np.allclose(together, singly, 1e-9, 0)
+        agrees = together is not None and np.allclose(together, singly, self.NOISE, 0)
         self.ignores_time = agrees and np.ndim(together) == 0  # type: ignore[arg-type]
         self.takes_arrays = agrees and not self.ignores_time
         self._refine(times[[0, -1]])
 
     def look(self, count: float) -> None:
         """Compare with f at the times and on `count` even steps, and mend what differs."""
-        steps, first, last = int(count) | 1, self.times[0], self.times[-1]  # odd, against aliasing
+        steps = int(count) | 1  # odd, against aliasing
+        first, last = self.times[[0, -1]]
 
         def chunk(begin: int) -> RealArray:
-            shares = np.arange(begin, min(begin + size, steps)) / steps
+            shares = np.arange(begin, min(begin + CHUNK, steps)) / steps
             return self.times if begin < 0 else first + (last - first) * shares
 
-        size = 2**14  # as many as stay in the processor's cache
-        waiting = list(range(-size, steps, size))
+        waiting = list(range(-CHUNK, steps, CHUNK))
         while waiting:
             cuts = [np.setdiff1d(self._missed(chunk(begin)), self.edges) for begin in waiting]
             if waiting := [begin for begin, found in zip(waiting, cuts) if len(found)]:
@@ -123,7 +138,7 @@ class _Fit:
         values = np.pad((self.coefficients @ POWERS.T).ravel(), 1)
         at = np.pad(self._nodes(self.edges[:-1], self.edges[1:]).ravel(), (0, 1), "edge")
         changes = np.diff(values.real + 0.7 * values.imag)  # either part may hold the feature
-        moves = np.abs(changes) > 1e-8 * np.abs(values).max()
+        moves = np.abs(changes) > self.LEAST_CHANGE * np.abs(values).max()
         if not moves.any():
             return np.inf
         changes, at = changes[moves], at[moves]
@@ -131,7 +146,7 @@ class _Fit:
         heights = np.add.reduceat(np.abs(changes), turns)
         halfway = np.searchsorted(np.cumsum(np.abs(changes)), np.cumsum(heights) - heights / 2)
         widths = np.diff(at[halfway])
-        matters = np.minimum(heights[1:], heights[:-1]) * widths > 1e-6 * self.radian
+        matters = np.minimum(heights[1:], heights[:-1]) * widths > self.LEAST_PULSE * self.radian
         return float(widths[matters].min(initial=np.inf))
 
     def pieces(self) -> Pieces:
@@ -155,9 +170,12 @@ class _Fit:
 
     def _fit(self, lows: RealArray, highs: RealArray) -> tuple[np.ndarray, RealArray, RealArray]:
         """The coefficients for each piece, their error, and the error that is allowed."""
-        nodes, widths = self._nodes(lows, highs), np.maximum(highs - lows, 1e-300)
-        values, is_sliver = self._values(nodes), _is_sliver(lows, highs)
-        sizes, centres = np.abs(values).max(axis=1), values[:, len(NODES) // 2]
+        nodes = self._nodes(lows, highs)
+        widths = np.maximum(highs - lows, 1e-300)
+        is_sliver = _is_sliver(lows, highs)
+        values = self._values(nodes)
+        sizes = np.abs(values).max(axis=1)
+        centres = values[:, len(NODES) // 2]
         # Fitted to its departure from the middle, a constant stays exactly constant.
         departures = values - centres[:, None]
         # In a pulse that is short and late, rounding moves the nodes by a fair share of it.
@@ -168,17 +186,17 @@ class _Fit:
         coefficients[:, 0] += centres
         with np.errstate(over="ignore"):
             allowed = self.tolerance * np.maximum(sizes, self.radian / widths)
-        # A tail too faint to matter is exactly zero, so that its term is off there.
-        is_faint = sizes < allowed / 1000
+        is_faint = sizes < self.FAINT * allowed
         coefficients[is_faint], errors[is_faint] = 0, sizes[is_faint]
         # f cannot be better than the rounding of its argument.
         blur = 8 * np.abs(slopes).max(axis=1) * np.spacing(np.abs(nodes).max(axis=1)) / widths
-        allowed = np.maximum(allowed, np.minimum(blur, 1e-9 * sizes))
+        allowed = np.maximum(allowed, np.minimum(blur, self.NOISE * sizes))
         return coefficients, errors, np.where(is_sliver, np.inf, allowed)
 
     def _refine(self, edges: RealArray) -> None:
         """Halve the pieces between `edges`, and cut them at any jump or kink, until all fit."""
-        waiting, done = np.ones(len(edges) - 1, bool), []
+        waiting = np.ones(len(edges) - 1, bool)
+        done = []
         while waiting.any():
             lows, highs = edges[:-1][waiting], edges[1:][waiting]
             # Slivers, and the halves of a constant, will be joined again.
@@ -201,12 +219,14 @@ class _Fit:
         """Zoom in on the sharpest bend of each piece, for as long as it stands alone."""
         found = [lows[:0]]
         while len(lows):
-            grid, rows = np.linspace(lows, highs, 9, axis=1), np.arange(len(lows))
+            grid = np.linspace(lows, highs, 9, axis=1)
             bends = np.abs(np.diff(self._values(grid), 2))
-            worst, usual, bends = bends.argmax(axis=1), np.sort(bends)[:, 3], bends.max(axis=1)
-            lows, highs = grid[rows, worst], grid[rows, worst + 2]
-            is_sharp, is_kink = bends > 4 * usual, bends < allowed / 8
-            is_jump = _is_sliver(lows, highs) | (bends * (highs - lows) < 1e-18 * self.radian)
+            worst = np.arange(len(grid)), bends.argmax(axis=1)
+            lows, highs, bend = grid[worst], grid[:, 2:][worst], bends[worst]
+            is_sharp = bend > self.SHARP * np.sort(bends)[:, 3]
+            is_kink = bend < allowed / 8
+            is_jump = bend * (highs - lows) < self.LEAST_JUMP * self.radian
+            is_jump |= _is_sliver(lows, highs)
             found += [lows[is_sharp & (is_kink | is_jump)], highs[is_sharp & is_jump & ~is_kink]]
             going = is_sharp & ~is_kink & ~is_jump
             lows, highs, allowed = lows[going], highs[going], allowed[going]
@@ -222,7 +242,8 @@ class _Fit:
         for column in self.coefficients[some].T[::-1]:
             fitted *= x
             fitted += np.repeat(column, counts)
-        missed = np.abs(fitted - self._values(at)) > np.repeat(10 * self.allowed[some], counts)
+        allowed = np.repeat(self.MISSED * self.allowed[some], counts)
+        missed = np.abs(fitted - self._values(at)) > allowed
         stretches = np.flatnonzero(np.diff(missed, prepend=False, append=False)).reshape(-1, 2)
         return at[(stretches.sum(axis=1) - 1) // 2]
 

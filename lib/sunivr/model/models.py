@@ -36,7 +36,8 @@ def spin(particles: int, modes: int = 2) -> tuple[Operator, Operator, Operator]:
     s = (checks.mode_count("modes", modes) - 1) / 2
     m = np.arange(s, -s - 1, -1)
     raising = np.diag(np.sqrt(s * (s + 1) - m[1:] * (m[1:] + 1)), k=1)
-    x, y = (raising + raising.T) / 2, (raising - raising.T) / 2j
+    x = (raising + raising.T) / 2
+    y = (raising - raising.T) / 2j
     return Operator(particles, x), Operator(particles, y), Operator(particles, np.diag(m))
 
 
@@ -66,9 +67,8 @@ def reduced_triple_well(particles: int, tunneling: float, collision: float) -> O
     [-0.1 -0.2]
     """
     hopping = checks.real_number("tunneling", tunneling) * np.sqrt([[1, 2], [2, 0]])
-    return Operator(
-        particles, hopping, _collision_per_pair(particles, collision) / np.array([2, 1])
-    )
+    on_site = _collision_per_pair(particles, collision) / np.array([2, 1])
+    return Operator(particles, hopping, on_site)
 
 
 def bose_hubbard(

@@ -15,6 +15,7 @@ from .quartic import QuarticTerms
 
 L = TypeVar("L", bound=Any)
 HERMITIAN = 1e-6  # relative; single-precision input is Hermitian to no better than 1e-7
+ROUNDING = 1e-13  # a coefficient under this share of the largest may be only rounding
 TWO_BODY_AT_MOST = "The library handles one- and two-body terms, and no three-body ones."
 
 
@@ -201,8 +202,9 @@ class Operator(Linear):
         """
         z = checks.unit_vectors("z", z, self.modes)
         left, right = pair_factors(self, z)
-        value = np.einsum("...j,jk,...k", z.conj(), self._one_body, z)
-        value = self.particles * (value + (self.particles - 1) * np.sum(left.conj() * right, -1))
+        per_particle = np.einsum("...j,jk,...k", z.conj(), self._one_body, z)
+        per_pair = np.sum(left.conj() * right, -1)
+        value = self.particles * (per_particle + (self.particles - 1) * per_pair)
         return value.real if is_hermitian(self) else value
 
     def matrix(self) -> sparse.csr_array:
@@ -264,8 +266,10 @@ def from_terms(
     particles: int, h: ComplexArray, indices: IntArray, values: ComplexArray
 ) -> Operator:
     """The inverse of `quartic_terms`."""
-    operator, values = object.__new__(Operator), checks.complex_array("two_body", values)
-    operator._particles, operator._one_body = particles, checks.complex_array("one_body", h)
+    values = checks.complex_array("two_body", values)
+    operator = object.__new__(Operator)
+    operator._particles = particles
+    operator._one_body = checks.complex_array("one_body", h)
     operator._on_site = np.zeros(len(h), complex)
     on_site = (indices == indices[:, :1]).all(axis=1)
     operator._on_site[indices[on_site, 0]] = values[on_site]
@@ -309,18 +313,20 @@ def non_hermitian_term(operator: Operator) -> str | None:
     A large energy must not hide a small loss. So couplings are measured against couplings, and the
     imaginary part of an energy only against the rounding of the largest rate.
     """
-    N, h, (pairs, couplings) = operator.particles, operator._one_body, operator._pair_matrix
-    orders = 1 + (pairs[:, 0] != pairs[:, 1])
-    v = couplings / np.outer(orders, orders)
-    rounding = 1e-13 * max(np.abs(h).max(), N * np.abs(v).max(initial=0))
-    for modes, matrix, floor in (np.arange(len(h))[:, None], h, rounding), (pairs, v, rounding / N):
+    N, h = operator.particles, operator._one_body
+    pairs, couplings = operator._pair_matrix
+    orderings = 1 + (pairs[:, 0] != pairs[:, 1])
+    v = couplings / np.outer(orderings, orderings)
+    rounding = ROUNDING * max(np.abs(h).max(), N * np.abs(v).max(initial=0))
+    singles = np.arange(len(h))[:, None]
+    parts = ("one_body", singles, h, rounding), ("two_body", pairs, v, rounding / N)
+    for name, modes, matrix, floor in parts:
         is_coupling = ~np.eye(len(matrix), dtype=bool)
         allowed = floor + HERMITIAN * is_coupling * np.abs(matrix[is_coupling]).max(initial=0)
         for row, column in np.argwhere(np.abs(matrix - matrix.T.conj()) > allowed)[:1]:
-            at, name = [*modes[row].tolist(), *modes[column].tolist()], "one_body"
-            if matrix is v:
-                is_u = len(set(at)) == 1 and operator._on_site[at[0]].imag
-                at, name = (at[:1], "on_site") if is_u else (at, "two_body")
+            at = [*modes[row].tolist(), *modes[column].tolist()]
+            if at == at[:1] * 4 and operator._on_site[at[0]].imag:
+                name, at = "on_site", at[:1]
             return (
                 f"{name}{at} is {matrix[row, column]:.6g}, but its Hermitian partner requires "
                 f"{matrix[column, row].conjugate():.6g}"

@@ -4,12 +4,14 @@ import numpy as np
 
 from ..support.checks import ComplexArray
 from .operators import Operator, is_hermitian, pair_matrix, quartic_terms
+from .quartic import only_count
 
 
 def is_diagonal(operator: Operator) -> bool:
     """Whether every number state is an eigenstate."""
-    h, pairs = operator.one_body, np.sort(quartic_terms(operator)[0].reshape(-1, 2, 2))
-    return bool((h == np.diag(h.diagonal())).all() and (pairs[:, 0] == pairs[:, 1]).all())
+    h = operator.one_body
+    indices, _ = quartic_terms(operator)
+    return bool((h == np.diag(h.diagonal())).all() and only_count(indices).all())
 
 
 def is_positive(operator: Operator) -> bool:

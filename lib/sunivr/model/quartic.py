@@ -1,18 +1,20 @@
 """The two-body coefficients V as a list of the terms that are not zero, since most are."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from ..support import limits
 from ..support.checks import ComplexArray, IntArray
-from typing import Any
 
 # The indices (term, 4), in ascending order, and the values of a symmetrised V with U in it.
 QuarticTerms = tuple[IntArray, ComplexArray]
 
 
 def symmetrised(v: Any, n: int) -> sparse.csr_array:
-    v, exchanged = sparse.csr_array(v, dtype=complex), np.arange(n * n).reshape(n, n).T.ravel()
+    v = sparse.csr_array(v, dtype=complex)
+    exchanged = np.arange(n * n).reshape(n, n).T.ravel()
     v = (v + v[exchanged]) / 2
     return (v + v[:, exchanged]) / 2
 
@@ -48,3 +50,6 @@ def pair_form(indices: IntArray, values: ComplexArray) -> tuple[IntArray, Comple
     return pairs, matrix
 
 
+def only_count(indices: IntArray) -> np.ndarray:
+    """Which terms move no particle, as nⱼnₖ does not."""
+    return (np.sort(indices[:, :2]) == np.sort(indices[:, 2:])).all(axis=1)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..support.checks import ComplexArray, IntArray
-from .operators import Operator, from_terms, quartic_terms, traceless
+from .operators import ROUNDING, Operator, from_terms, quartic_terms, traceless
+from .quartic import only_count
 
 
 def common_terms(operators: Sequence[Operator]) -> tuple[IntArray, ComplexArray]:
@@ -27,12 +28,13 @@ def fingerprint(A: Operator) -> bytes:
 
 def on_site_if_possible(A: Operator) -> Operator:
     """`A` with on-site interactions only, if the fixed N allows that, as it does for Sz²."""
-    (indices, values), N, n = quartic_terms(A), A.particles, A.modes
+    N, n = A.particles, A.modes
+    indices, values = quartic_terms(A)
     if N == 1:  # a lone particle feels no interaction, though its Weyl symbol would
         return Operator(N, A.one_body)
     is_on_site = (indices == indices[:, :1]).all(axis=1)
-    negligible = 1e-13 * np.abs(values).max(initial=0)
-    counts = (np.sort(indices[:, :2]) == np.sort(indices[:, 2:])).all(axis=1)  # terms nⱼnₖ
+    negligible = ROUNDING * np.abs(values).max(initial=0)
+    counts = only_count(indices)
     if is_on_site.all() or (np.abs(values[~counts]) > negligible).any():
         return A
     # Terms (uⱼ + uₖ) nⱼnₖ for all j < k add up to Σ uⱼ [(N − 1) nⱼ − a†ⱼ²aⱼ²].

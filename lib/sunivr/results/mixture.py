@@ -16,6 +16,7 @@ from ..support.checks import ComplexArray, RealArray
 from ..support.masked import filled, masked
 from .result import Observable, Result
 
+GROUPS = 32  # the most into which draws are put, of which `estimate` leaves out each in turn
 ShotObservable = Observable | Callable[[int], Any]
 Quantity = Callable[["Mixture"], ArrayLike]
 
@@ -34,7 +35,8 @@ class Mixture:
     def __init__(self, results: Sequence[Result], weights: RealArray, drawn: bool) -> None:
         self.results = tuple(shot for shot, weight in zip(results, weights) if weight)
         self.weights = weights[weights > 0] / weights.sum()
-        self.times, self._drawn = results[0].times.copy(), drawn
+        self.times = results[0].times.copy()
+        self._drawn = drawn
 
     def expect(self, A: ShotObservable | Sequence[ShotObservable]) -> NDArray[Any]:
         """The mean of `A`, or of each operator in a list."""
@@ -87,8 +89,8 @@ class Mixture:
         shifts = [np.abs(_evaluate(f, shots, self.weights) - value) for shots in varied]
         noise = np.hypot(noise, np.max(shifts, axis=0) if shifts else 0)
         if self._drawn:
-            # Leave out each of up to 32 groups, shuffled in case the draws came sorted.
-            groups = np.random.default_rng(0).permutation(len(wholes)) % 32
+            # The groups are shuffled in case the draws came sorted.
+            groups = np.random.default_rng(0).permutation(len(wholes)) % GROUPS
             rest = [_evaluate(f, wholes, 1.0 * (groups != k)) for k in np.unique(groups)]
             noise = np.hypot(noise, jackknife_error(np.stack(rest, axis=-1)))
         return masked(value), _uncertainty(value, noise)
@@ -161,9 +163,7 @@ def mixture(results: Iterable[Result], weights: ArrayLike | None = None) -> Mixt
     times, modes = shots[0].times, shots[0]._problem.modes
     for k, shot in enumerate(shots):
         if shot._problem.modes != modes:
-            raise ValueError(
-                f"results[{k}] has {shot._problem.modes} modes, but the first {modes}."
-            )
+            raise ValueError(f"results[{k}] has {shot._problem.modes} modes, not {modes}.")
         if not checks.same_times(shot.times, times):
             raise ValueError(f"results[{k}] must have the same times as the first.")
     if weights is None:
@@ -172,9 +172,7 @@ def mixture(results: Iterable[Result], weights: ArrayLike | None = None) -> Mixt
     if len(weights) != len(shots):
         raise ValueError(f"weights has {len(weights)} entries, but there are {len(shots)} results.")
     if weights.min() < 0 or not weights.any():
-        raise ValueError(
-            f"weights must not be negative or all 0, but the least is {weights.min()}."
-        )
+        raise ValueError(f"weights must not be negative or all 0; the least is {weights.min()}.")
     return Mixture(shots, weights / weights.max(), drawn=False)
 
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 QUIET_SECONDS = 1.5  # work shorter than this shows no bar by default
 REMOTE_TASKS = 128  # in flight on an executor, whose size is unknown
+TASKS_PER_THREAD = 4  # in flight here, so that no thread waits for the slowest
 PATIENCE = 3.0  # seconds for an executor to show that it still has a worker
 _thread = threading.local()
 
@@ -75,7 +76,8 @@ class Runner:
 
     def track(self, items: Iterable[T], total: int, label: str) -> Generator[T, None, None]:
         """Pass `items` through, counting them on the progress bar."""
-        began, bar = time.monotonic(), None
+        began = time.monotonic()
+        bar = None
         # In a notebook, tqdm shows its widget in spite of this variable.
         automatic = self.progress is None and not os.environ.get("TQDM_DISABLE")
         try:
@@ -95,7 +97,8 @@ class Runner:
 
     def _results(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> Iterator[T]:
         # A pool per call leaves no threads behind to be broken by a fork.
-        threads, stop = numba.config.NUMBA_NUM_THREADS, np.zeros(1, bool)
+        threads = numba.config.NUMBA_NUM_THREADS
+        stop = np.zeros(1, bool)
         pool = self.executor or ThreadPoolExecutor(
             threads, initializer=setattr, initargs=(_thread, "stop", stop)
         )
@@ -103,7 +106,7 @@ class Runner:
         try:
             for task in tasks:
                 pending.append(pool.submit(_call, uuid.uuid4().hex, function, *task))
-                if len(pending) >= (REMOTE_TASKS if self.executor else 4 * threads):
+                if len(pending) >= (REMOTE_TASKS if self.executor else TASKS_PER_THREAD * threads):
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
