@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..support.checks import ComplexArray
-from .operators import Operator, is_hermitian, pair_matrix, quartic_terms
+from .operators import Operator, from_terms, has_two_body, is_hermitian, quartic_terms
 from .quartic import only_count
+
+LARGEST_DENSE = 300  # rows of a matrix that is diagonalised in no time
 
 
 def is_diagonal(operator: Operator) -> bool:
@@ -15,11 +17,18 @@ def is_diagonal(operator: Operator) -> bool:
 
 
 def is_positive(operator: Operator) -> bool:
-    """Whether its coefficients show that no mean is negative, as for n₁ or n₁n₂."""
-    spectra = (np.linalg.eigvalsh(part) for part in (operator.one_body, pair_matrix(operator)[1]))
-    return is_hermitian(operator) and all(
-        x.min(initial=0) >= -1e-12 * x.max(initial=0) for x in spectra
-    )
+    """Whether no mean is negative, as for n₁, n₁n₂ or Sz², to judge by a few simple states."""
+    if not is_hermitian(operator):
+        return False
+    h = operator.one_body
+    spectra = [np.linalg.eigvalsh(h)]
+    if has_two_body(operator):  # then also for two particles, and for all in one orbital
+        two = from_terms(2, h, *quartic_terms(operator)).matrix()
+        is_small = two.shape[0] <= LARGEST_DENSE
+        spectra.append(np.linalg.eigvalsh(two.toarray()) if is_small else two.diagonal().real)
+        orbitals = np.random.default_rng(0).normal(size=(64, 2 * len(h))).view(complex)
+        spectra.append(operator.symbol(np.vstack([np.eye(len(h)), orbitals])).real)
+    return all(x.min() >= -1e-12 * x.max() for x in spectra)
 
 
 def fastest_frequency(operator: Operator) -> float:
