@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import sunivr as sv
-from cases import HOP, Case, complex_normal, random_hamiltonian
+from cases import HOP, Case, complex_normal, random_hamiltonian, spinor
 
 LARGEST_N = {2: 1000, 3: 300}  # at which exact evolution still takes seconds
 
@@ -61,6 +61,23 @@ def driven_case(seed):
     else:
         H = twist + sv.modulated(lambda t: np.sin(frequency * t) - 2, Jx)
     return Case(H, complex_normal(rng, 2), times, hermitian(rng, 2) / N)
+
+
+def pair_case(seed):
+    """A spin-1 condensate of 10³ to 10⁵ atoms, just after its burst of pairs."""
+    rng = np.random.default_rng([2030, seed])
+    N, q = round(10 ** rng.uniform(3, 5)), rng.uniform(0.5, 1.5)
+    end = (np.log(N) / 2 + rng.uniform(0.5, 2)) / (q * (2 - q)) ** 0.5
+    return Case(spinor(N, q, c=-1), np.array([0, 1, 0]), np.array([end]), np.diag([1, 0, 0]) / N)
+
+
+def chaotic_case(seed):
+    """A strongly kicked top of 30 to 1,000 atoms, well past its Ehrenfest time."""
+    rng = np.random.default_rng([2031, seed])
+    N = round(30 * 33 ** rng.random())
+    _, Jy, Jz = sv.spin(N)
+    H = np.pi / 2 * Jy + sv.kicks(np.arange(1.0, 13), rng.uniform(4, 6), Jz @ Jz / N)
+    return Case(H, complex_normal(rng, 2), np.array([12.0]), hermitian(rng, 2) / N)
 
 
 def spreading_case(seed):

@@ -86,10 +86,10 @@ def _comoving_may_last(problem: Problem) -> bool:
     return bool(np.isfinite(path.peaks).all() and 15 * depletion <= most_layers(problem))
 
 
-def advice(problem: Problem, method: Method, was_chosen: bool) -> str:
+def advice(problem: Problem, method: Method, was_chosen: bool, is_noisy: bool) -> str:
     """The remedies for a failure of `method`. None of them is a method that may do worse."""
     if exact_seconds(problem) <= AFFORDABLE:
-        return "Try Exact(), which is affordable here."
+        return f"Try Exact(), which is affordable here{'; or more trajectories' * is_noisy}."
     remedies = [] if was_chosen else ["Automatic(), which seeks a surer method"]
     if isinstance(method, IVR) and method.cutoff != "auto":
         remedies.append('cutoff="auto"')

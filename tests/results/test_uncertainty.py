@@ -202,7 +202,7 @@ def test_an_overlap_that_has_sunk_into_the_noise_shows_it(kind):
 def test_a_population_that_has_sunk_into_the_noise_is_warned_of():
     result = sv.evolve(spinor(10**4, q=10), [0, 1, 0], 0.05, sv.HermanKluk())
     n = sv.number(10**4, 3, 0)
-    with pytest.warns(sv.AccuracyWarning, match="this small population.*Try Exact"):
+    with pytest.warns(sv.AccuracyWarning, match="this small mean.*Try Exact.*more traj"):
         pairs = result.expect(n @ n - n)
     thermal = 2 * (np.sin(120**0.5 * 0.05) ** 2 / 120) ** 2  # by Bogoliubov's theory
     assert abs(pairs - thermal) < 4 * result.error(n @ n - n) < 0.03

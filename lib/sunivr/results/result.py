@@ -64,7 +64,7 @@ class Result:
         A list of k of them gives shape (time, k). A driven Hamiltonian, in any form that
         `evolve` takes, gives the energy at each time, without kicks.
 
-        A mean is real if `A` is Hermitian. If `A` is positive, like a population, an
+        A mean is real if `A` is Hermitian. If `A` is positive, like a population or a square, an
         `AccuracyWarning` says when the sampling error passes 10% of the mean.
         """
         return self._read_each(A, self._mean)
@@ -97,8 +97,9 @@ class Result:
         n, N = self._problem.modes, self._problem.particles
         matrix = np.empty((len(self._problem.times), n, n), complex)
         for j, k in combinations_with_replacement(range(n), 2):
-            means = self._reading.mean(hop(N, n, j, k))
-            matrix[:, j, k], matrix[:, k, j] = (means, means.conj()) if j < k else (means.real,) * 2
+            means = self._mean(as_terms(hop(N, n, j, k), self._problem, "A"))
+            matrix[:, j, k] = means
+            matrix[:, k, j] = means.conj()
         return self._at_given_times(matrix)
 
     def error(self, A: Observables) -> RealArray:
@@ -116,7 +117,7 @@ class Result:
         `f` is evaluated again with each of the eight scrambles left out. For `IVR` it is also
         evaluated under a milder and a stricter filter, and for `Comoving` at a quarter of the
         tolerance, which runs them again. The spreads are added in quadrature. The semiclassical
-        error of `HermanKluk`, `TruncatedWigner` and `Classical` is not in it.
+        error is not in it, for `IVR` or any other method: for that, see `drift`.
 
         >>> import sunivr as sv
         >>> Sx, Sy, Sz = sv.spin(1000)
@@ -153,6 +154,9 @@ class Result:
         `other` is a result with the same times, a result with one time, or any `start` that
         `evolve` takes. It may need room for `amplitudes`, but not if either state is from `IVR`,
         `HermanKluk` or `Classical`, or if `other` is coherent.
+
+        A sampled state keeps its noise, whose share `print(result)` gives. A fidelity near 1 is
+        short by that share, and one that is smaller than it may be all noise.
 
         >>> import sunivr as sv
         >>> result = sv.evolve(sv.spin(2)[0], [1, 0], [0, np.pi / 2], sv.Exact())
@@ -205,7 +209,8 @@ class Result:
     def drift(self) -> RealArray:
         """How far the norm, the energy, its spread and the phases have strayed so far.
 
-        The sampling noise is added to it. Exact evolution has none. It is a heuristic, not a bound.
+        The sampling noise is added to it. It is a heuristic, not a bound. However small its `error`
+        is, a mean may be off by its quantum spread times the drift, or at worst times its root.
         """
         return self._trust.measured("drift")
 
@@ -245,7 +250,7 @@ class Result:
         if size := solution.state.size():
             lines.append(size)
         if len(lines) > 1 and self._trust.can_judge:
-            lines.append(self._trust.summary())
+            lines += self._trust.summary()
         if solution.reason:
             lines.append(solution.reason)
         return "\n  ".join(lines)
@@ -280,7 +285,7 @@ class Result:
         means = self._reading.all_means(terms)
         is_checked = self._should_check() and means.shape[1] > 1 and len(terms) == 1
         if is_checked and is_positive(terms[0][1]):
-            self._trust.check("this small population", means[:, 0].real, sampling_error(means))
+            self._trust.check("this small mean", means[:, 0].real, sampling_error(means))
         means = means[:, self._reading.jackknife]
         return means.real if has_real_means(terms) else means
 

@@ -21,6 +21,7 @@ class Trust:
         self.problem, self.method, self.solution = problem, method, solution
         self.name, self.times = type(method).__name__, problem.true_times
         self.can_judge = solution.judge is not None
+        self._is_sampled = solution.tally.scrambles > 0
         # What comes back after nothing was left is only noise.
         self.masked = running_maximum(solution.state.is_empty(), problem.times)
 
@@ -63,9 +64,18 @@ class Trust:
         last = self.times[max(trusted[::-1], key=elapsed.item)] if len(trusted) else start
         return float(last if start else abs(last))
 
-    def summary(self) -> str:
+    def summary(self) -> list[str]:
         span = f"until t = {self.until():g}" if self.failed.any() else "throughout"
-        return f"trusted {span}; {self.judge.measure} reaches {self.errors.max():.2g}"
+        lines = [f"trusted {span}; {self.judge.measure} reaches {self.errors.max():.2g}"]
+        if self._is_sampled and self.solution.tally.scrambles > 1:
+            noise = np.clip(np.nanmax(self._symptoms.noise, initial=0), 0, 1)
+            lines.append(f"the noise's share of the state reaches {noise:.2g}")
+        if self._is_sampled and not self.failed.all():
+            drift = self.errors[~self.failed].max()
+            lines.append(
+                f"trusted means resolve {drift:.1g} to {drift**0.5:.1g} of a quantum spread"
+            )
+        return lines
 
     def warn(self) -> None:
         if self.solution.caution:
@@ -87,7 +97,8 @@ class Trust:
             else:
                 text += " Every trajectory has been removed"
             text += f" by t = {self.times[empty]:g}, so results from there on are masked."
-        return f"{text} {self._advice}"
+        is_noisy = self._is_sampled and self._symptoms.worst(first) == "noise"
+        return f"{text} {self._advice(is_noisy)}"
 
     def check(self, quantity: str, values: RealArray, uncertainties: RealArray) -> None:
         """Warn if a positive `quantity` is uncertain while trusted, or ever negative."""
@@ -107,18 +118,22 @@ class Trust:
         value, uncertainty = float(f"{values[last]:.3g}"), float(f"{uncertainties[last]:.2g}")
         warn(
             f"{self.name} does not resolve {quantity}: it is {fault} at t = {self.times[last]:g} "
-            f"({value:g} ± {uncertainty:g}){others}. {self._advice}",
+            f"({value:g} ± {uncertainty:g}){others}. {self._advice(is_noisy=True)}",
             AccuracyWarning,
         )
 
     def phase_error(self) -> RealArray | float:
         """The relative error that wrong phases may leave in a variance, which no jackknife sees."""
+        return PHASE_SHARE * self._symptoms.residual
+
+    @property
+    def _symptoms(self) -> Diagnostics:
         judge = self.solution.judge
-        return PHASE_SHARE * judge.residual if isinstance(judge, Diagnostics) else 0.0
+        return judge if isinstance(judge, Diagnostics) else Diagnostics(np.zeros(len(self.times)))
 
     def _earliest(self, flags: np.ndarray) -> int:
         return int(np.argmin(np.where(flags, np.abs(self.problem.times), np.inf)))
 
-    @cached_property
-    def _advice(self) -> str:
-        return advice(self.problem, self.method, was_chosen=self.solution.method is not None)
+    def _advice(self, is_noisy: bool) -> str:
+        was_chosen = self.solution.method is not None
+        return advice(self.problem, self.method, was_chosen, is_noisy)

@@ -18,7 +18,6 @@ from .base import (
     Ket,
     State,
     divide,
-    jackknife_error,
     jackknife_weights,
     pair_weights,
     with_square,
@@ -183,12 +182,6 @@ class PairSums(NamedTuple):
 
     def norm(self) -> RealArray:
         return np.sqrt(np.maximum(self.squared_norms, 0))
-
-    def norm_error(self) -> RealArray:
-        """The relative standard error of the squared norm, or 0 if there are no scrambles."""
-        if self.squared_norms.shape[-1] == 1:
-            return np.zeros(self.squared_norms.shape[:-1])
-        return divide(jackknife_error(self.squared_norms[..., 1:]), self.squared_norms[..., 0])
 
 
 class CloudState(State):

@@ -7,23 +7,24 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..drives.schedule import MOMENT
-from ..model import fock
 from ..model.operators import Operator
 from ..problem import Problem
-from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from .base import divide
 from .cloud import PairSums
 from .vector import act, energy_moments, products
 
 THRESHOLD = 0.1  # the drift up to which a state is trusted
+RESIDUAL_ANGLE = 0.8  # at which the residual alone reaches the threshold; its bound is pessimistic
+RESIDUAL_ANGLE_ALONE = 0.6  # where no energy is watched beside it
+SMALL_PHASE_ERROR = 0.05  # the χt/N up to which the conserved quantities will do, with no residual
 NO_PROBES = np.empty((0, 2), MOMENT)
 CAUSES = {
     "norm": "the norm leaves 1",
     "energy": "the energy moves",
     "spread": "the energy spread changes",
     "residual": "the phases go astray",
-    "noise": "sampling noise grows",
+    "noise": "sampling noise grows, which spoils a fidelity sooner than a mean",
     "rounding": "double precision no longer holds the phases",
 }
 
@@ -48,7 +49,7 @@ class Diagnostics(NamedTuple):
 
     def sizes(self) -> RealArray:
         """Each of them on the scale of the drift, shape (symptom, time)."""
-        allowed_angle = 0.8 if np.ndim(self.energy) else 0.6  # less if no energy is watched
+        allowed_angle = RESIDUAL_ANGLE if np.ndim(self.energy) else RESIDUAL_ANGLE_ALONE
         residual = THRESHOLD / allowed_angle * self.residual
         noise = 2 * np.maximum(self.noise, 0)  # which is lost from the fidelity outright
         return np.abs(np.broadcast_arrays(*self._replace(residual=residual, noise=noise)))
@@ -61,9 +62,11 @@ class Diagnostics(NamedTuple):
         """The drift with each symptom at its worst so far, since a state does not heal."""
         return _in_quadrature(running_maximum(self.sizes().T, times).T)
 
+    def worst(self, time: int) -> str:
+        return self._fields[np.nan_to_num(self.sizes()[:, time]).argmax()]
+
     def cause(self, time: int) -> str:
-        worst = np.nan_to_num(self.sizes()[:, time]).argmax()
-        return CAUSES[self._fields[worst]]
+        return CAUSES[self.worst(time)]
 
 
 def _in_quadrature(sizes: RealArray) -> RealArray:
@@ -101,15 +104,9 @@ class Conserved:
         return self._of_means(norm, energy)._replace(spread=widening)
 
     def of_pairs(self, moments: PairSums) -> Diagnostics:
-        """Without a vector the spread is too costly.
-
-        Noise spoils the vector long before it spoils a mean. So it counts in full where the vector
-        can be asked for, and otherwise only by the error that it leaves in the norm.
-        """
-        hwith_matrix = fock.dimension(self.H.modes, self.H.particles) <= limits.DIMENSION
-        noise = moments.noise() if hwith_matrix else moments.norm_error() / 2
+        """Without a vector the spread is too costly."""
         means = self._of_means(moments.norm()[..., 0], moments.means(self.H)[..., 0].real)
-        return means._replace(noise=noise)
+        return means._replace(noise=moments.noise())
 
     def _of_means(self, norm: RealArray, energy: RealArray | float) -> Diagnostics:
         shift = 0.0 if self.energy is None else (energy - self.energy) / self.scale
@@ -124,8 +121,7 @@ def residual_probes(problem: Problem, count: int = 16) -> np.ndarray:
     """
     schedule, rates = problem.schedule, problem.interaction_rates
     ends = schedule.progress(rates, problem.moments[[0, -1]]).clip([-np.inf, 0], [0, np.inf])
-    # The phase error is of order χt/N. While that is small, the conserved quantities will do.
-    if np.abs(ends).max() / problem.particles <= (0 if problem.is_driven else 0.05):
+    if np.abs(ends).max() / problem.particles <= (0 if problem.is_driven else SMALL_PHASE_ERROR):
         return NO_PROBES
     # Spaced by the golden ratio within even slots, they keep step with no oscillation or drive.
     slots = np.arange(count)

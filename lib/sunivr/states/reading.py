@@ -24,9 +24,6 @@ class Reading(NamedTuple):
         """Of the sum of operators, each with its factor at every time, as (time, jackknife)."""
         return np.sum([f[:, None] * self._recall(self.state.means, A) for f, A in terms], axis=0)
 
-    def mean(self, A: Operator) -> ComplexArray:
-        return self._recall(self.state.means, A)[:, self.jackknife]
-
     def variance(self, A: Operator) -> RealArray:
         return self._recall(self.state.variance, A)[:, self.jackknife]
 
