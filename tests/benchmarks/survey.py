@@ -23,6 +23,7 @@ FAMILIES = {
     "Driven": (driven_case, 64),
     "Large and spreading": (spreading_case, 8),
 }
+UNSTABLE = {"pair creation": pair_case, "chaotic top": chaotic_case}
 METHODS = sv.IVR(), sv.HermanKluk()
 
 
@@ -95,4 +96,6 @@ if __name__ == "__main__":
     for family, (draw, count) in FAMILIES.items():
         results[family] = survey(map(draw, range(FIRST_SEED, FIRST_SEED + count)))
         print(family, results[family], flush=True)
-    store("reference/trust.ipynb", "survey", results)
+    seeds = range(FIRST_SEED, FIRST_SEED + 12)
+    limits = {name: prefactor_limits(map(draw, seeds)) for name, draw in UNSTABLE.items()}
+    store("reference/trust.ipynb", "survey", {"families": results, "prefactor limits": limits})
