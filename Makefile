@@ -17,7 +17,7 @@ test: lint
 	$(PYTEST) tests/browser
 
 check: lint
-	$(PYTEST) lib tests --ignore tests/browser -m "not slow"
+	$(PYTEST) lib tests --ignore tests/browser -m "not slow and not calibration"
 
 lint: $(READY)
 	$(RUN) ruff check
@@ -39,6 +39,7 @@ bench: $(READY)
 	PYTHONPATH=tests $(RUN) benchmarks
 
 survey: $(READY)
+	$(PYTEST) tests --ignore tests/browser -m calibration
 	PYTHONPATH=tests $(RUN) benchmarks.survey
 
 outputs: $(READY)

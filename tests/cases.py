@@ -5,6 +5,7 @@ from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from scipy.signal import fftconvolve
 from scipy.stats import poisson, unitary_group
 
@@ -35,6 +36,12 @@ class Case(NamedTuple):
 @cache
 def exact(case):
     return case.run(sv.Exact())
+
+
+def calibration(values, sentinel):
+    """Parameters of a test that only `make survey` runs, but for the `sentinel`."""
+    marks = [() if value == sentinel else pytest.mark.calibration for value in values]
+    return [pytest.param(value, marks=mark) for value, mark in zip(values, marks)]
 
 
 def quietly(function, *args, **kwargs):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import sunivr as sv
-from cases import HOP, MODELS, Case, exact, quietly, wells
+from cases import HOP, MODELS, Case, calibration, exact, quietly, wells
 from random_models import separatrix_case
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", calibration(MODELS, sentinel="fig4"))
 def test_the_automatic_cutoff_is_within_twice_the_best_fixed_one(name):
     case = MODELS[name]
     ensemble = sv.Ensemble(case.H, case.start, case.times)
@@ -39,7 +39,7 @@ def test_nothing_depends_on_the_unit_of_time(unit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [sv.IVR(), sv.HermanKluk()], ids=["IVR", "HermanKluk"])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", calibration(MODELS, sentinel="separatrix"))
 def test_the_trusted_time_holds_a_good_state_and_a_good_run_is_not_warned_of(name, method):
     case = MODELS[name]
     with warnings.catch_warnings(record=True) as caught:
@@ -53,10 +53,14 @@ def test_the_trusted_time_holds_a_good_state_and_a_good_run_is_not_warned_of(nam
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "modes", "particles"),
-    [(sv.IVR, 2, 20), (sv.IVR, 3, 10), (sv.HermanKluk, 3, 500), (sv.TruncatedWigner, 3, 10)],
+    "run",
+    calibration(
+        [(sv.IVR, 2, 20), (sv.IVR, 3, 10), (sv.HermanKluk, 3, 500), (sv.TruncatedWigner, 3, 10)],
+        sentinel=(sv.IVR, 2, 20),
+    ),
 )
-def test_the_stated_error_is_the_true_one_where_sampling_is_all(method, modes, particles):
+def test_the_stated_error_is_the_true_one_where_sampling_is_all(run):
+    method, modes, particles = run
     H = sv.bose_hubbard(particles, modes, 1, 0)
     case = Case(H, np.arange(1, modes + 1), np.array([0.4, 1.1]), np.diag(np.arange(modes)))
     results = [case.run(method(sv.Sobol(1024, seed))) for seed in range(40)]
@@ -88,7 +92,7 @@ def test_when_every_trajectory_is_removed_it_says_so_and_masks(particles):
     assert result.norm[1] == result.surviving[1] == result.trusted_until == 0
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_bounding_the_weights_beats_the_papers_filter_alone_in_three_modes():
     def mean_infidelity(bound):
         runs = [(MODELS[name], seed) for name in ("fig6", "flux", "tilt") for seed in range(2)]
@@ -98,6 +102,17 @@ def test_bounding_the_weights_beats_the_papers_filter_alone_in_three_modes():
     assert mean_infidelity(None) < mean_infidelity(np.inf)
 
 
+@pytest.mark.parametrize("bound", [0.5, 2])
+def test_a_weight_bound_shrinks_the_outliers_and_keeps_their_phases(bound):
+    H, start, _, _ = MODELS["fig4"]
+    ensemble = sv.Ensemble(H, start, [0, 3], sv.Sobol(256))
+    sizes = np.abs(ensemble.weights)
+    cap = bound * 256**0.5 * sizes[0].mean()
+    by_hand = quietly(ensemble.result, weights=ensemble.weights / np.maximum(sizes / cap, 1))
+    assert sizes.max() > 10 * cap
+    assert quietly(ensemble.result, np.inf, bound).norm == pytest.approx(by_hand.norm)
+
+
 def test_exact_evolution_is_trusted_throughout():
     result = exact(MODELS["fig4"])
     assert result.trusted_until == 8
@@ -105,7 +120,7 @@ def test_exact_evolution_is_trusted_throughout():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", calibration(range(2), sentinel=0))
 @pytest.mark.parametrize(
     ("method", "N", "collision", "start", "end"),
     [

@@ -7,7 +7,7 @@ import pytest
 
 import sunivr as sv
 from benchmarks.survey import survey
-from cases import HOP, MODELS, quietly, spinor
+from cases import HOP, MODELS, calibration, quietly, spinor
 from random_models import random_case
 
 SIDE = np.diag([1, 0, 0])
@@ -235,7 +235,9 @@ def test_an_estimate_adds_the_shift_between_filters_to_the_sampling_error():
 
 
 @pytest.mark.slow
-def test_a_quick_part_of_the_survey():
-    for found in survey(map(random_case, range(8))).values():
+@pytest.mark.parametrize("seeds", calibration([range(8), (0, 4)], sentinel=(0, 4)))
+def test_a_part_of_the_survey(seeds):
+    for found in survey(map(random_case, seeds)).values():
         assert found["least fidelity"] >= 0.85 and found["silently off"] == 0
         assert found["coverage"] >= 0.95 and found["good and trusted"] >= 0.8
+        assert found["within root"] == 1

@@ -8,7 +8,16 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import eigh_tridiagonal
 
 import sunivr as sv
-from cases import MODELS, Case, complex_normal, exact, quietly, random_hamiltonian, spinor
+from cases import (
+    MODELS,
+    Case,
+    calibration,
+    complex_normal,
+    exact,
+    quietly,
+    random_hamiltonian,
+    spinor,
+)
 
 
 def test_classical_follows_the_papers_equation_29():
@@ -38,10 +47,13 @@ def test_means_and_variances_are_exact_without_interaction(method, tolerance):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", calibration(range(3), sentinel=0))
 @pytest.mark.parametrize(
     ("name", "count", "error", "fidelity"),
-    [("fig4", 4096, 0.02, 0.95), ("strong triple well", 32768, 0.04, 0.75)],
+    [
+        ("fig4", 4096, 0.02, 0.95),
+        pytest.param("strong triple well", 32768, 0.04, 0.75, marks=pytest.mark.calibration),
+    ],
 )
 def test_herman_kluk_at_strong_interaction(name, count, error, fidelity, seed):
     case = MODELS[name]
