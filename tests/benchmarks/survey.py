@@ -9,7 +9,9 @@ import sunivr as sv
 from benchmarks.store import store
 from cases import exact, quietly
 from random_models import (
+    chaotic_case,
     driven_case,
+    pair_case,
     random_case,
     separatrix_case,
     spreading_case,
