@@ -16,15 +16,18 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.mathjax, sphinx-mathjax-offline]
   local_extensions:
     book_build: book/_tools
+    glossary: book/_tools
     markdown_docstrings: book/_tools
   config:
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [figure.js]
+    html_js_files: [download.js, figure.js, search.js]
     html_theme_options:
       navbar_persistent: []  # or the theme adds a top bar, only to hold a second search box
+    html_context:
+      default_mode: auto  # or the theme logs an error on every page
     html_show_copyright: false
-    myst_heading_anchors: 2
+    myst_heading_anchors: 3
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     nb_execution_raise_on_error: true

@@ -1,5 +1,6 @@
 """A Sphinx extension that keeps the figures fresh, the pages tidy and offline, the build short."""
 
+import base64
 import os
 import sys
 from pathlib import Path
@@ -26,6 +27,16 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], t
     """Jupyter Book always loads Thebe, which points at a CDN and declares its constants twice."""
     scripts = context.get("script_files", [])
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+
+
+def embed_source(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """The download button holds the file itself, for `download.js`."""
+    for group in context.get("header_buttons", []):
+        for button in group.get("buttons", []):
+            if button["label"] == "download-source-button":
+                path = Path(app.env.doc2path(page))
+                data = base64.b64encode(path.read_bytes()).decode()
+                button["url"] = f"data:application/octet-stream;name={path.name};base64,{data}"
 
 
 def allow_tags(app: Sphinx, tree: nodes.document) -> None:
@@ -56,6 +67,14 @@ def label_prose_tables(app: Sphinx, tree: nodes.document) -> None:
                 entry.insert(0, nodes.paragraph("", "", *label, classes=["column-title"]))
 
 
+def mark_printed_tables(app: Sphinx, tree: nodes.document) -> None:
+    """Padded columns make no sense once they wrap, so `book.css` lets them scroll."""
+    for block in tree.findall(nodes.literal_block):
+        text = block.astext().rstrip()
+        if "output" in block["classes"] and "\n" in text and "  " in text:
+            block["classes"].append("columns")
+
+
 def read_in_parallel(app: Sphinx, env: Any, names: list[str]) -> None:
     """One notebook draws while another computes. Sphinx gives each process half of `names`."""
     if sys.platform == "linux":  # where forking is safe
@@ -75,7 +94,9 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", depend_on_code)
     app.connect("doctree-read", allow_tags)
     app.connect("doctree-read", label_prose_tables)
+    app.connect("doctree-read", mark_printed_tables)
     app.connect("doctree-resolved", show_outputs_first)
     app.connect("env-updated", write_serially)
     app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("html-page-context", embed_source, priority=900)
     return {"parallel_read_safe": True}

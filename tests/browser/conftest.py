@@ -38,6 +38,7 @@ def open_page(browser):
         page.set_default_timeout(120_000)
         page.on("pageerror", lambda error: problems.append(str(error)))
         if home == "file:" and options.get("java_script_enabled", True):
+            page.on("console", lambda note: note.type == "error" and problems.append(note.text))
             page.on("requestfailed", lambda request: problems.append(f"missing {request.url}"))
         page.goto(url)
         return page

@@ -1,19 +1,15 @@
 """The built book, opened from file:// with no kernel and no network. Run `make book` first."""
 
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
 from playwright.sync_api import expect
 
-ROOT = Path(__file__).parents[2]
-HTML = ROOT / "_build/html"
-PAGES = re.findall(r"(?:file|root): (\S+)", (ROOT / "_toc.yml").read_text())
-CHAPTERS = [name for name in PAGES if Path(name).name[0].isdigit()]
+from built_book import CHAPTERS, HTML, PAGES, ROOT, TYPESET, url
+
 LAPTOP, PHONE = dict(width=1280, height=800), dict(width=375, height=700)
 each_page = pytest.mark.parametrize("name", PAGES)
-TYPESET = "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready; }"
 PROSE = """article => {
     const copy = article.cloneNode(true);
     copy.querySelectorAll("pre, code, script, mjx-container").forEach(element => element.remove());
@@ -32,6 +28,14 @@ TOO_WIDE = """blocks => blocks.filter(block => {
 CUT_OFF = """parts => parts.filter(part =>
     part.scrollWidth > part.clientWidth + 1 || part.getBoundingClientRect().right > innerWidth
 ).map(part => part.textContent.slice(0, 60))"""
+# Printed tables, known by their padding, that take more lines on the screen than they have.
+WRAPPED_COLUMNS = r"""blocks => blocks.filter(block => {
+    const lines = block.textContent.trimEnd().split("\n"), height = block.scrollHeight;
+    block.style.whiteSpace = "pre";
+    const wraps = block.scrollHeight < height;
+    block.style.whiteSpace = "";
+    return wraps && lines.length > 1 && lines.some(line => line.includes("  "));
+}).map(block => block.textContent.slice(0, 60))"""
 BRIGHT_BACKGROUNDS = r"""element => {
     let count = 0;
     for (; element; element = element.parentElement) {
@@ -55,14 +59,10 @@ WORK_EACH_CONTROL = """figure => [...figure.querySelectorAll("input, select")].m
 })"""
 
 
-def url(name):
-    return (HTML / f"{name}.html").as_uri()
-
-
-def count(name, call):
+def count(name, call, kind="code"):
     notebook = ROOT / f"{name}.ipynb"
     cells = nbformat.read(notebook, 4).cells if notebook.exists() else []
-    return sum(cell.source.count(call) for cell in cells if cell.cell_type == "code")
+    return sum(cell.source.count(call) for cell in cells if cell.cell_type == kind)
 
 
 @each_page
@@ -90,7 +90,10 @@ def test_on_a_phone_in_dark_mode(open_page, name):
         assert explorer.evaluate(BRIGHT_BACKGROUNDS) == 0
 
     page.evaluate(UNFOLD)
-    parts = page.locator(".cell_output, .cell_output :is(pre, img, table), table.prose td")
+    assert page.locator(".cell_output pre").evaluate_all(WRAPPED_COLUMNS) == []
+    parts = page.locator(
+        ".cell_output, .cell_output :is(pre:not(.columns *), img, table), table.prose td"
+    )
     assert parts.evaluate_all(CUT_OFF) == []
 
 
@@ -122,6 +125,10 @@ def test_on_a_laptop(open_page, name):
         code = page.locator("div.cell > .cell_input").evaluate_all(HEIGHT)
         prose = page.locator("article section > :is(p, ul, ol, .math)").evaluate_all(HEIGHT)
         assert 0 < code <= 0.7 * prose
+
+    solutions = page.locator("details.solution")
+    assert solutions.count() == count(name, '<details class="solution">', "markdown")
+    assert solutions.locator("p:visible").count() == 0
 
     page.evaluate(UNFOLD)
     blocks = page.locator("article pre:not(.cell_output pre)")
