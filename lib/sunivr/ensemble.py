@@ -123,7 +123,8 @@ class Ensemble:
 
     def _at_distinct_times(self, weights: ArrayLike, paths: ComplexArray) -> ComplexArray:
         """Checked weights, with the inverse of `Problem.restore`."""
-        problem, given = self._summation.problem, checks.complex_array("weights", weights)
+        problem = self._summation.problem
+        given = checks.complex_array("weights", weights)
         if given.shape != paths.shape[:2]:
             raise ValueError(
                 f"weights must have shape (time, trajectory), {paths.shape[:2]}, got {given.shape}."

@@ -59,7 +59,8 @@ class Problem:
         self.given_times = checks.flat("times", checks.real_array("times", times))
         driven = as_driven(H, self.given_times, args)
         self.particles, self.modes = N, n = driven.constant.particles, driven.constant.modes
-        self.start, self.is_driven = as_start(start, N, n), bool(driven.drives)
+        self.start = as_start(start, N, n)
+        self.is_driven = bool(driven.drives)
         self.start_time = checks.real_number("start_time", 0 if start_time is None else start_time)
         self.args = dict(args or {})
         self.true_times, self.order = np.unique(self.given_times, return_inverse=True)
@@ -133,7 +134,8 @@ class Problem:
     @cached_property
     def coherent_energy(self) -> tuple[float, float]:
         """The mean and the standard deviation of a constant H, less its splitting."""
-        H, N = self.slow_operators()[0], self.particles
+        H = self.slow_operators()[0]
+        N = self.particles
         z = self.start.orbital("This formula")
         indices, values = quartic_terms(H)
         j, k, l, m = indices.T
@@ -186,7 +188,8 @@ def _with_kicks_stretched(
     schedule: Schedule, moments: Moments, collisions: list[float]
 ) -> tuple[Schedule, Moments]:
     """The filter's λ is a rate, so a kick gets the length that makes it collide like the rest."""
-    is_kick, strengths = schedule.is_kick, np.abs(schedule.samples()).max(axis=1) @ collisions
+    is_kick = schedule.is_kick
+    strengths = np.abs(schedule.samples()).max(axis=1) @ collisions
     if not strengths[is_kick].any():
         return schedule, moments
     run = schedule.lengths[~is_kick].sum() or 1

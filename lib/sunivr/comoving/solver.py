@@ -137,7 +137,9 @@ class _Run:
 
     def __init__(self, problem: Problem, tolerance: float, leg: Leg, levels: int) -> None:
         problem.start.orbital("Comoving()")
-        self.problem, self.leg, self.slots = problem, leg, pair_slots(problem.modes)
+        self.problem = problem
+        self.leg = leg
+        self.slots = pair_slots(problem.modes)
         self.most = most_layers(problem)
         if self.most < min(2, problem.particles):
             raise ValueError(
@@ -164,7 +166,8 @@ class _Run:
         stops = np.split(leg.offsets, np.searchsorted(leg.segments, range(1, len(leg.lengths))))
         for i, (length, rate) in enumerate(zip(leg.lengths.tolist(), self.rates.tolist())):
             h = one_body[splittings.kinds[leg.indices[i]]]
-            segment, self.t = Coefficients(h, pairs, couplings, leg.envelopes[i], length), 0.0
+            segment = Coefficients(h, pairs, couplings, leg.envelopes[i], length)
+            self.t = 0.0
             for offset in stops[i].tolist():
                 self._advance(segment, rate, offset)
                 yield self.point
@@ -181,7 +184,8 @@ class _Run:
             self._try_step(segment, rate, stop)
 
     def _grow(self, levels: int) -> None:
-        n, N, L = self.problem.modes, self.problem.particles, min(levels, self.most)
+        n, N = self.problem.modes, self.problem.particles
+        L = min(levels, self.most)
         if self.capacity < min(L + 2, N):  # tables for more layers serve for fewer
             self.capacity = min(int((L + 2) * 4 ** (1 / (n - 1))), self.most + 2, N)
             self.lowering = layers(n, N, self.capacity).doubles

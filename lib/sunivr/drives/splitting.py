@@ -58,7 +58,8 @@ class Splittings:
 
     def rotations(self, when: Moments) -> ComplexArray:
         """The unitary matrices (moment, n, n) by which an orbital has turned within the segment."""
-        areas, kinds = self.schedule.within(when), self.kinds[when["segment"]]
+        areas = self.schedule.within(when)
+        kinds = self.kinds[when["segment"]]
         angles = np.zeros((len(when), *self.parts.shape[2:]), complex)
         for kind in np.unique(kinds):
             angles[kinds == kind] = np.tensordot(areas[kinds == kind], self.parts[kind], 1)
@@ -77,9 +78,12 @@ def _without(A: Operator, part: ComplexArray) -> Operator:
 def _commuting_parts(operators: Sequence[Operator]) -> list[ComplexArray]:
     """Each one-body part, projected on the matrices that commute with all of the operators."""
     n = operators[0].modes
-    units, rows = np.eye(n * n).reshape(-1, n, n), []
+    units = np.eye(n * n).reshape(-1, n, n)
+    rows = []
     for A in operators:
-        (indices, values), a, v = quartic_terms(A), A.one_body, np.zeros((n,) * 4, complex)
+        indices, values = quartic_terms(A)
+        a = A.one_body
+        v = np.zeros((n,) * 4, complex)
         v[tuple(indices.T)] = values
         with_v = np.einsum("xja,aklm->xjklm", units, v) - np.einsum("jkla,xam->xjklm", v, units)
         with_v = with_v + with_v.transpose(0, 2, 1, 4, 3)

@@ -49,7 +49,8 @@ class Result:
 
     def __init__(self, problem: Problem, method: Method, solution: Solution) -> None:
         self._problem, self._solution = problem, solution
-        self.times, self.method = problem.given_times.copy(), solution.method or method
+        self.times = problem.given_times.copy()
+        self.method = solution.method or method
         self._trust = Trust(problem, self.method, solution)
         self._reading = Reading(solution.state)  # `estimate` makes copies with other readings
         self._tally = tally = solution.tally
@@ -261,7 +262,8 @@ class Result:
 
     def _resampled(self) -> list["Result"]:
         """Copies that warn of nothing: the whole, and then one with each scramble left out."""
-        whole, count = Reading(self._reading.state, 0, {}), self._tally.scrambles
+        whole = Reading(self._reading.state, 0, {})
+        count = self._tally.scrambles
         jackknives = range(count + 1 if count > 1 else 1)
         return [self._view(whole._replace(jackknife=jackknife)) for jackknife in jackknives]
 

@@ -59,7 +59,8 @@ class Trust:
         return start + reach * np.unique(np.sign(offsets[np.abs(offsets) > reach]))
 
     def until(self) -> float:
-        elapsed, start = np.abs(self.problem.times), self.problem.start_time
+        elapsed = np.abs(self.problem.times)
+        start = self.problem.start_time
         trusted = np.flatnonzero(elapsed < elapsed[self.failed].min(initial=np.inf))
         last = self.times[max(trusted[::-1], key=elapsed.item)] if len(trusted) else start
         return float(last if start else abs(last))
@@ -84,12 +85,14 @@ class Trust:
             warn(self._complaint(), AccuracyWarning)
 
     def _complaint(self) -> str:
-        first, judge = self._earliest(self.failed), self.judge
+        first = self._earliest(self.failed)
+        judge = self.judge
         cause = f"{judge.cause(first)}, and the {judge.measure} passes {judge.limit:g}"
         text = f"{self.name} is not to be trusted after t = {self.until():g}: "
         text += f"by t = {self.times[first]:g} {cause}."
         if self.masked.any():
-            empty, surviving = self._earliest(self.masked), self.solution.tally.surviving
+            empty = self._earliest(self.masked)
+            surviving = self.solution.tally.surviving
             if surviving is None:
                 text += " It has given up"
             elif surviving[empty]:

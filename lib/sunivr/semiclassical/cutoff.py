@@ -10,7 +10,7 @@ from ..method import Solution
 from ..states.drift import THRESHOLD, Diagnostics, running_maximum
 from ..support.checks import IntArray, RealArray
 from . import sampling
-from .sampling import Samples, Sobol
+from .sampling import Sobol
 from .summation import Summation
 from .terms import Filter, Terms
 
@@ -23,9 +23,8 @@ CLOSE_FACTOR, CLOSE_MARGIN = 1.1, 0.01  # within which a drift counts as close t
 NEAR_EIGENSTATE = 0.9 * THRESHOLD  # there the drift even falls as the tails go, so this will do
 
 
-def weight_cap(summation: Summation, samples: Samples) -> float:
+def weight_cap(summation: Summation, count: int) -> float:
     """The largest weight that a bound of 1 allows: √T × the mean size of the T weights at t = 0."""
-    count = sampling.nominal_count(samples)
     return sampling.total_weight(summation.problem.start) / math.sqrt(count)
 
 
@@ -37,7 +36,7 @@ def automatic(summation: Summation, bounds: Sequence[float]) -> tuple[Solution, 
     """
 
     def solve(choices: RealArray) -> tuple[Solution, RealArray]:
-        caps = choices[1] * weight_cap(summation, summation.samples)
+        caps = choices[1] * weight_cap(summation, summation.count)
         return summation.solve(Filter(choices[0], caps)), choices
 
     if not summation.problem.interaction_rate:
@@ -119,13 +118,13 @@ class _Search:
         summation, samples = self.summation, self.summation.samples
         pieces = [piece.at(indices) for piece in summation.kept]
         if not pieces:
-            fewer = min(PILOT, sampling.nominal_count(samples))
+            fewer = min(PILOT, summation.count)
             if isinstance(samples, Sobol):
                 samples = replace(samples, count=fewer)
             else:
                 samples = replace(samples, points=fewer)
             pieces = summation.integrate(samples, summation.moments[indices], self.cutoffs[-1])
-        return Terms.join(pieces), weight_cap(summation, samples)
+        return Terms.join(pieces), weight_cap(summation, sampling.nominal_count(samples))
 
 
 def _drifts(summation: Summation, terms: Terms, cutoffs: RealArray, cap: float) -> RealArray:

@@ -22,6 +22,9 @@ PHASE_TOLERANCE = 1e-4  # N times the error allowed in one step, since the phase
 TANGENT_TOLERANCE = 1e-5  # the tangent vectors only enter the prefactor
 TIGHTEST = 1e-14
 SHORT_RUN = 50.0  # radians of the fastest motion, up to which those tolerances hold as they are
+LOOSEST = PHASE_TOLERANCE / 40  # however few particles there are
+STEP_FACTOR = 4  # the usual step, in radians, is this times the fifth root of the tolerance
+STUCK = 1e-8  # the share of the usual step under which even a real trajectory is given up
 RUNAWAY = 1e-2  # a trajectory is lost once its motion needs this share of the usual step
 
 
@@ -84,16 +87,9 @@ class Flow:
         indices, couplings = np.ascontiguousarray(indices), np.ascontiguousarray(couplings)
         self.model = Model((0,) * n, dense, one_body, indices, couplings, real)
 
-        tolerance = TIGHTEST if precise else max(TIGHTEST, PHASE_TOLERANCE / max(N + 10, 40))
-        # Errors add up, so a long run gets less for each step.
-        stricter = max(1, problem.angle / SHORT_RUN)
-        tolerance = max(TIGHTEST, tolerance / stricter)
-        tangent_tolerance = TIGHTEST if precise else TANGENT_TOLERANCE / stricter
-        step, lengths = 4 * tolerance**0.2, problem.schedule.lengths
-        limits.check_steps(problem.total(np.ceil(problem.rates * lengths / step)))
-        least = step * (1e-8 if precise or real else RUNAWAY)
-        self.control = StepControl(tolerance, tangent_tolerance, step / 4, least, np.inf)
-        ends, splittings = problem.schedule.ends(), problem.splittings
+        self.control = _step_control(problem, precise, may_run_away=not (precise or real))
+        ends = problem.schedule.ends()
+        splittings = problem.splittings
         self.rotations = splittings.rotations(ends if splittings.parts.any() else ends[:0])
 
     def follow(
@@ -125,7 +121,9 @@ class Flow:
         values, peaks = (part[:, :count] for part in self.problem.outward(walk, when))
         # The filter acts only after the start, so that is represented whole.
         now = (when["offset"] == 0) & (when["segment"] == self.problem.schedule.before)
-        values[now, :, :-1], values[now, :, -1], peaks[now] = starts.T[:count, :recorded], 1, 0
+        values[now, :, :-1] = starts.T[:count, :recorded]
+        values[now, :, -1] = 1
+        peaks[now] = 0
         return Paths(n, values, peaks)
 
     def follow_one(
@@ -158,8 +156,20 @@ class Flow:
             np.searchsorted(leg.segments, np.arange(len(leg.lengths) + 1)),
             leg.offsets,
         )
-        control, N = self.control._replace(limit=float(limit)), float(self.particles)
+        control = self.control._replace(limit=float(limit))
+        N = float(self.particles)
         return integrate(starts, course, model, envelopes, N, control, recorded, stop_flag())
+
+
+def _step_control(problem: Problem, precise: bool, may_run_away: bool) -> StepControl:
+    stricter = max(1, problem.angle / SHORT_RUN)  # errors add up, so a long run gets less a step
+    usual = min(PHASE_TOLERANCE / (problem.particles + 10), LOOSEST)
+    tolerance = TIGHTEST if precise else max(TIGHTEST, usual / stricter)
+    tangent_tolerance = TIGHTEST if precise else TANGENT_TOLERANCE / stricter
+    step = STEP_FACTOR * tolerance**0.2
+    limits.check_steps(problem.total(np.ceil(problem.rates * problem.schedule.lengths / step)))
+    least = step * (RUNAWAY if may_run_away else STUCK)
+    return StepControl(tolerance, tangent_tolerance, step / 4, least, np.inf)
 
 
 def _lengths(z: ComplexArray) -> RealArray:

@@ -23,7 +23,9 @@ from .sampling import DEFAULT_SAMPLES, Block, Samples, check_samples
 from .summation import Summation
 from .terms import Filter, Terms
 
-MILDER, STRICTER = Filter(2.0, 4.0), Filter(0.5**0.5, 0.5)  # factors on the filter, for `estimate`
+# Factors on the filter, for `estimate`.
+MILDER = Filter(cutoff=2.0, cap=4.0)
+STRICTER = Filter(cutoff=0.5**0.5, cap=0.5)
 
 
 @register_jitable
@@ -96,7 +98,8 @@ class IVR(Method):
 
 def filtered(method: IVR, summation: Summation) -> Solution:
     """The sum under the filter that `method` gives or chooses."""
-    cap, times = weight_cap(summation, method.samples), summation.problem.times
+    cap = weight_cap(summation, summation.count)
+    times = summation.problem.times
     if isinstance(method.cutoff, str):
         bounds = list(WEIGHT_BOUNDS) if method.weight_bound is None else [method.weight_bound]
         solution, (cutoffs, used_bounds) = automatic(summation, bounds)

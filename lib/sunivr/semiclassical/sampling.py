@@ -115,8 +115,10 @@ def wigner_points(
 
     For a number state the points have unit length only on average.
     """
-    basis, m = state.basis(), _padded(state)
-    n, is_coherent = len(m), len(state.occupations) == 1
+    basis = state.basis()
+    m = _padded(state)
+    n = len(m)
+    is_coherent = len(state.occupations) == 1
     dimensions = 2 * n - 2 if is_coherent else 2 * n - 1
     for x, scramble in _cubes(samples, dimensions, slice(1, None, 2), size):
         if is_coherent:
@@ -130,17 +132,21 @@ def wigner_points(
 
 
 def _sobol_blocks(samples: Sobol, start: Start, size: int, coherent_kets: bool) -> Iterator[Block]:
-    parts, scrambles = len(start.parts), scramble_count(samples)
+    parts = len(start.parts)
+    scrambles = scramble_count(samples)
     for part, (weight, state) in enumerate(zip(start.weights, start.parts)):
         count = sum(_share(samples, scramble, part, parts) for scramble in range(scrambles))
         on_ring = coherent_kets and len(state.occupations) > 1
         drawn = _ring_centre(state) if on_ring else state
-        basis, m = drawn.basis(), _padded(drawn)
+        basis = drawn.basis()
+        m = _padded(drawn)
         log_weight = np.log(weight / count) + _log_total(drawn)
-        free, angles = 2 * len(m) - 2, len(state.occupations) - 1 if on_ring else 0
+        free = 2 * len(m) - 2
+        angles = len(state.occupations) - 1 if on_ring else 0
         for x, scramble in _cubes(samples, free + angles, slice(1, free, 2), size, part, parts):
             # The density follows |⟨z|state⟩|, so the weights differ only in phase.
-            sizes, turns = np.sqrt(_dirichlet(x[:, :free:2], m / 2 + 1)), x[:, 1:free:2]
+            sizes = np.sqrt(_dirichlet(x[:, :free:2], m / 2 + 1))
+            turns = x[:, 1:free:2]
             points = _combine(sizes, turns, basis.conj())
             log_weights = log_weight + 2j * np.pi * (turns * m[1:]).sum(axis=1)
             block = Block(points, np.tile(basis[0], (len(x), 1)), log_weights, scramble)
@@ -155,7 +161,8 @@ def _ring_centre(state: NumberState) -> NumberState:
 
 def _around_ring(block: Block, state: NumberState, turns: RealArray) -> Block:
     """|m⟩ is the mean of |z⟩/⟨m|z⟩ over the phases of its orbitals, so give each ket its own."""
-    orbitals, changes = state.orbitals[1:], np.expm1(2j * np.pi * turns)
+    orbitals = state.orbitals[1:]
+    changes = np.expm1(2j * np.pi * turns)
 
     def turned(z: ComplexArray) -> ComplexArray:
         along = np.einsum("aj,kj->ak", z, orbitals.conj())
@@ -173,7 +180,8 @@ def _padded(state: NumberState) -> IntArray:
 def _log_total(state: NumberState) -> float:
     """ln ∫ dμ |⟨z|state⟩|."""
     m = _padded(state)
-    N, n = m.sum(), len(m)
+    N = m.sum()
+    n = len(m)
     beta = gammaln(m / 2 + 1).sum() - gammaln(N / 2 + n)
     return float(np.log(N + np.arange(1, n)).sum() + state.log_multinomial() / 2 + beta)
 
@@ -192,7 +200,8 @@ def _cubes(
         rng = np.random.default_rng([samples.seed, scramble, part])
         engine = qmc.Sobol(dimensions, bits=32, rng=rng)
         count = _share(samples, scramble, part, parts)
-        sets, per_block = max(count // COPIES, 1), size // COPIES
+        sets = max(count // COPIES, 1)
+        per_block = size // COPIES
         for first in range(0, sets, per_block):
             copies = np.full(min(per_block, sets - first), COPIES)
             if first + per_block >= sets:  # the last set takes what is left over
@@ -217,14 +226,17 @@ def _turned(x: RealArray, phases: slice, copies: IntArray) -> RealArray:
 
 def _dirichlet(x: RealArray, shapes: np.ndarray) -> RealArray:
     """Shares that add up to 1. Each but the first takes a Beta-distributed part of the rest."""
-    shares, left, rest = np.empty((len(x), len(shapes))), np.ones(len(x)), shapes.sum()
+    shares = np.empty((len(x), len(shapes)))
+    left = np.ones(len(x))
+    rest = shapes.sum()
     for j, shape in enumerate(shapes[1:], 1):
         rest -= shape
         if shape == 1:
             taken = -np.expm1(np.log1p(-x[:, j - 1]) / rest)
         else:
             taken = betaincinv(shape, rest, x[:, j - 1])
-        shares[:, j], left = left * taken, left * (1 - taken)
+        shares[:, j] = left * taken
+        left = left * (1 - taken)
     shares[:, 0] = left
     return shares
 
@@ -250,7 +262,8 @@ def _grid_blocks(grid: Grid, start: ComplexArray, particles: int, size: int) -> 
     def block(first: int) -> Block:
         offsets = spacing * sites[first : first + size]
         wbar = (start[:-1] / start[-1]).conj() + offsets[:, ::2] + 1j * offsets[:, 1::2]
-        points, log_area = from_chart(wbar), 2 * others * math.log(spacing)
+        points = from_chart(wbar)
+        log_area = 2 * others * math.log(spacing)
         log_overlaps = particles * np.log(np.einsum("aj,j->a", points, start) + 1e-100)
         log_weights = log_measure(wbar, particles) + log_area + log_overlaps
         return Block(points, np.tile(start, (len(points), 1)), log_weights, 0)
@@ -260,7 +273,8 @@ def _grid_blocks(grid: Grid, start: ComplexArray, particles: int, size: int) -> 
 
 def _lattice_ball(dimensions: int, radius: float) -> np.ndarray:
     """The integer points within `radius` of the origin."""
-    sites, room = np.zeros((1, 0), np.int16), np.array([radius**2])
+    sites = np.zeros((1, 0), np.int16)
+    room = np.array([radius**2])
     for _ in range(dimensions):
         reach = np.sqrt(room).astype(int)
         ways = 2 * reach + 1

@@ -90,7 +90,8 @@ class _WignerSamples(State):
 
     def _average(self, A: Operator, runner: Runner) -> ComplexArray:
         n, times = A.modes, self.problem.times
-        size, scrambles = block_size(n, len(times)), sampling.scramble_count(self.samples)
+        size = block_size(n, len(times))
+        scrambles = sampling.scramble_count(self.samples)
         limits.check_memory(48 * len(times) * scrambles * n**2, "times", "Use fewer times.")
         blocks = sampling.wigner_points(self.samples, self.problem.start.parts[0], size)
         tasks = ((self.flow, *block, A) for block in blocks)
@@ -102,7 +103,8 @@ class _WignerSamples(State):
         return divide(sums, sums[..., : -1 : n + 1].real.sum(axis=-1, keepdims=True))
 
     def means(self, A: Operator) -> ComplexArray:
-        n, N, M = A.modes, A.particles, 2 * A.particles
+        n, N = A.modes, A.particles
+        M = 2 * A.particles
         averages = self._average(A, self.runner.still_open()) if has_two_body(A) else self.averages
         density = ((M + n) * averages[..., :-1] - np.eye(n).ravel()) / M
         means = N * density @ A.one_body.ravel()

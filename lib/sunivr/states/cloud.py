@@ -37,6 +37,7 @@ _MOVED = np.arange(LEVELS[-1] + 1.0)
 # Poisson's tail bounds the length of a coherent state beyond each L, by its mean number moved.
 TAILS = np.where(LEVELS[:, None] > _MOVED, np.sqrt(pdtrc(LEVELS[:, None], _MOVED)), 1)
 SMALL_SPACE = 10**5  # up to this dimension, an overlap is cheaper by amplitudes than by all pairs
+LEFT_OUT, PRECISE_LEFT_OUT = 1e-2, 1e-4  # of the state's length, by the short cut
 OVERHEAD = 2e6  # the fixed cost of the short cut, in complex multiplications
 
 
@@ -99,7 +100,9 @@ def _in_single_precision(particles: int, precise: bool) -> bool:
 
 def _direct_sums(A: Operator, precise: bool, *blocks: Cloud) -> ComplexArray:
     """The share of `pair_sums` from within one block, or from between two."""
-    (pairs, couplings), N, count = pair_matrix(A), A.particles, blocks[0].count
+    pairs, couplings = pair_matrix(A)
+    N = A.particles
+    count = blocks[0].count
     kind = np.complex64 if _in_single_precision(N, precise) else np.complex128
     # Scaled to 1, the numbers are within the range of single precision.
     size = max(np.abs(b.weights[b.groups < count]).max(initial=1e-100) for b in blocks)
@@ -109,7 +112,8 @@ def _direct_sums(A: Operator, precise: bool, *blocks: Cloud) -> ComplexArray:
         sort_terms(b.states, b.weights / size, b.groups, count, pairs, couplings) for b in blocks
     ]
     one, two = half_pair_sums(ordered[0], ordered[-1], len(blocks) == 1, N, stop_flag())
-    one, two = one + one.transpose(1, 0, 3, 2).conj(), two + two.T.conj()
+    one = one + one.transpose(1, 0, 3, 2).conj()
+    two = two + two.T.conj()
     return size**2 * np.dstack([one.reshape(count, count, -1), N * (N - 1) * strength * two])
 
 
@@ -120,7 +124,8 @@ def _short_cut(A: Operator, cloud: Cloud, precise: bool) -> ComplexArray | None:
     with at most L in the others then hold it, and their count does not grow with N.
     """
     states, weights, groups, count = cloud
-    n, N, sizes = A.modes, A.particles, np.abs(weights) * (groups < count)
+    n, N = A.modes, A.particles
+    sizes = np.abs(weights) * (groups < count)
     per_state = np.count_nonzero(sizes) + (count * n * (n + 2)) ** 2 / 8
     costs = binom(LEVELS + n - 1, n - 1) * per_state
     budget = pair_cost(n, N, int(np.sum(groups < count)), precise)
@@ -135,7 +140,7 @@ def _short_cut(A: Operator, cloud: Cloud, precise: bool) -> ComplexArray | None:
     staying = z[0].real ** 2 + z[0].imag ** 2
     moved = np.clip(N * (1 - staying), 0, _MOVED[-1])
     left_out = (TAILS * np.bincount(np.ceil(moved).astype(int), sizes, len(_MOVED))).sum(axis=1)
-    tolerance = 1e-4 if precise else 1e-2  # of the state's length
+    tolerance = PRECISE_LEFT_OUT if precise else LEFT_OUT
     # The sizes of the weights of a unit vector add up to at least 2^(n−1).
     enough = affordable & (left_out <= tolerance * min(1, sizes.sum() / 2 ** (n - 1)))
     if not enough.any():
@@ -163,7 +168,8 @@ class PairSums(NamedTuple):
     @classmethod
     def of(cls, sums: ComplexArray, modes: int) -> "PairSums":
         """From `pair_sums` between scrambles, shape (..., scramble, scramble, n² + 1)."""
-        count, norms = sums.shape[-2], sums[..., : -1 : modes + 1].real.sum(axis=-1)
+        count = sums.shape[-2]
+        norms = sums[..., : -1 : modes + 1].real.sum(axis=-1)
         plain = np.einsum("rgh,...gh->...r", pair_weights(count, unbiased=False), norms)
         jackknives = np.einsum("rgh,...ghk->...rk", pair_weights(count), sums)
         densities = jackknives[..., :-1].reshape(*jackknives.shape[:-1], modes, modes)
@@ -226,7 +232,8 @@ class CloudState(State):
         return states[:, weights != 0], weights[weights != 0]
 
     def vectors(self, jackknife: int) -> ComplexArray:
-        times, N = len(self.clouds), self.particles
+        times = len(self.clouds)
+        N = self.particles
         fock.check_dimension(self.modes, N, 48 * times, "amplitudes()")
         vectors = np.zeros((times, fock.dimension(self.modes, N)), complex)
         blocks = [(t, block) for t, cloud in enumerate(self.clouds) for block in cloud.blocks()]
@@ -252,7 +259,8 @@ class CloudState(State):
 
 def _expand(cloud: Cloud, jackknife: int, particles: int) -> ComplexArray:
     shares = np.append(jackknife_weights(cloud.count)[jackknife], 0)[cloud.groups]
-    weights, removed = cloud.weights * shares, (shares == 0).astype(np.int64)
+    weights = cloud.weights * shares
+    removed = (shares == 0).astype(np.int64)
     return expand(cloud.states[:, None], weights[None], removed[None], 1, particles)[0, 0]
 
 

@@ -18,6 +18,8 @@ THRESHOLD = 0.1  # the drift up to which a state is trusted
 RESIDUAL_ANGLE = 0.8  # at which the residual alone reaches the threshold; its bound is pessimistic
 RESIDUAL_ANGLE_ALONE = 0.6  # where no energy is watched beside it
 SMALL_PHASE_ERROR = 0.05  # the χt/N up to which the conserved quantities will do, with no residual
+PROBE_PHASE = 1e-2  # radians of the fastest quantum motion between the two ends of a probe
+PROBE_SHARE = 1e-3  # and the most of its segment that it takes
 NO_PROBES = np.empty((0, 2), MOMENT)
 CAUSES = {
     "norm": "the norm leaves 1",
@@ -94,7 +96,8 @@ class Conserved:
             return
         # Near an eigenstate the spread vanishes, and harmless noise would look like a large drift.
         self.floor = problem.rates.max() / 2 or 1.0
-        self.scale, self.near_eigenstate = np.hypot(spread, self.floor), spread < self.floor
+        self.scale = np.hypot(spread, self.floor)
+        self.near_eigenstate = spread < self.floor
 
     def of_vectors(self, vectors: ComplexArray) -> Diagnostics:
         if self.matrix is None:
@@ -127,9 +130,10 @@ def residual_probes(problem: Problem, count: int = 16) -> np.ndarray:
     slots = np.arange(count)
     shares = (slots + (0.3 + slots * (5**0.5 - 1) / 2) % 1) / count
     places = schedule.reaching(rates, np.sort(np.outer(ends[ends != 0], shares).ravel()))
-    segments, probes = places["segment"], np.column_stack([places, places])
-    gaps = 1e-2 / (problem.particles * problem.rates[segments])
-    gaps = np.minimum(gaps, 1e-3 * schedule.lengths[segments])
+    segments = places["segment"]
+    probes = np.column_stack([places, places])
+    gaps = PROBE_PHASE / (problem.particles * problem.rates[segments])
+    gaps = np.minimum(gaps, PROBE_SHARE * schedule.lengths[segments])
     earliest = np.where(segments < schedule.before, -schedule.lengths[segments], 0)
     probes["offset"][:, 0] = np.maximum(places["offset"] - gaps, earliest + gaps)
     probes["offset"][:, 1] = probes["offset"][:, 0] + gaps
@@ -151,7 +155,8 @@ def residual_angle(problem: Problem, probes: np.ndarray, parts: ComplexArray) ->
     for probe, (pair, (before, after)) in enumerate(zip(probes, parts)):
         # With their common phase taken out, the two vectors are close enough to subtract.
         after = after * np.exp(-1j * np.angle(np.vdot(before, after)))
-        state, envelopes = (before + after) / 2, schedule.at(pair).mean(axis=0)
+        state = (before + after) / 2
+        envelopes = schedule.at(pair).mean(axis=0)
         residual = 1j * (after - before) / np.diff(pair["offset"])
         for envelope, A in zip(envelopes, problem.slow_operators(pair["segment"][0])):
             residual -= envelope * act(matrix_of(A), state)

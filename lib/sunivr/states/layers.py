@@ -63,7 +63,8 @@ def sums_in_layers(
     `z` is (mode, term). A term whose group is `count` is left out, as any must be that lies far
     beyond those layers.
     """
-    n, near = len(z), groups < count
+    n = len(z)
+    near = groups < count
     first = np.where(near, z[0], 1)
     weights = weights * near * np.exp(N * (np.log(np.abs(first)) + 1j * np.angle(first)))
     z = z * (near * np.sqrt(N / L) / first)  # scaled so that no power of it overflows
@@ -76,7 +77,8 @@ def sums_in_layers(
 
 def turned_pair_matrix(A: Operator, modes: ComplexArray) -> ComplexArray:
     """The two-body part of `A` between all pairs of the modes in the columns of `modes`."""
-    (pairs, couplings), (q, r) = pair_matrix(A), np.triu_indices(A.modes)
+    pairs, couplings = pair_matrix(A)
+    q, r = np.triu_indices(A.modes)
     j, k = pairs.T[..., None]
     turn = modes[j, q] * modes[k, r] + (q != r) * modes[j, r] * modes[k, q]
     return turn.T.conj() @ couplings @ turn
@@ -93,7 +95,8 @@ class LayeredState(State):
         self, frames: ComplexArray, amplitudes: ComplexArray, N: int, L: int, runner: Runner
     ) -> None:
         self.frames, self.amplitudes, self.runner = frames, amplitudes, runner
-        self.modes, self.particles, self.levels = frames.shape[-1], N, L
+        self.modes, self.particles = frames.shape[-1], N
+        self.levels = L
         self.squared_norms = np.vecdot(amplitudes, amplitudes).real
 
     def size(self) -> str:
@@ -119,10 +122,13 @@ class LayeredState(State):
         return divide(means, self.squared_norms)[:, None]
 
     def variance(self, A: Operator) -> RealArray:
-        n, N, size = self.modes, self.particles, self.amplitudes.shape[1]
+        n, N = self.modes, self.particles
+        size = self.amplitudes.shape[1]
         wider = layers(n, N, min(self.levels + 1, N)).singles  # A reaches one layer further
-        sources, factors = wider.sources[:, :size], wider.factors[:, :size]
-        vector, squares = np.zeros(wider.sources.shape[1], complex), []
+        sources = wider.sources[:, :size]
+        factors = wider.factors[:, :size]
+        vector = np.zeros(wider.sources.shape[1], complex)
+        squares = []
         for a, amplitudes in zip(self._turned(A), divide(self.amplitudes, self.norm())):
             a -= a[0, 0] * np.eye(n)  # or two terms of order N would have to cancel
             vector[:size], acted = amplitudes, np.zeros_like(vector)
@@ -135,7 +141,8 @@ class LayeredState(State):
         return np.sqrt(self.squared_norms)[:, None]
 
     def vectors(self, jackknife: int) -> ComplexArray:
-        n, N, times = self.modes, self.particles, len(self.frames)
+        n, N = self.modes, self.particles
+        times = len(self.frames)
         fock.check_dimension(n, N, 48 * times, "amplitudes()")
         size = fock.dimension(n, N)
         if N * size * times > TURNING_WORK:
@@ -182,6 +189,7 @@ class LayeredState(State):
 
 def pair_slots(n: int) -> IntArray:
     """Where aⱼaₖ stands among the pairs with j ≤ k, shape (n, n)."""
-    slots, (j, k) = np.empty((n, n), np.int64), np.triu_indices(n)
+    slots = np.empty((n, n), np.int64)
+    j, k = np.triu_indices(n)
     slots[j, k] = slots[k, j] = np.arange(len(j))
     return slots

@@ -52,7 +52,9 @@ def _add_in_window(
     Every mode then holds some least number of particles. With those set aside, what is left is the
     number basis of about √N particles.
     """
-    n, shares, tail = len(z), np.abs(z) ** 2, np.log(1e24)
+    n = len(z)
+    shares = np.abs(z) ** 2
+    tail = np.log(1e24)
     reach = tail / 3 + np.sqrt(tail**2 / 9 + 2 * tail * N * shares * (1 - shares))  # Bernstein
     least = np.maximum(N * shares - reach, 0).min(axis=1).astype(np.int64)
     window = fock.fock_basis(n, N - least.sum()) + least
@@ -107,7 +109,8 @@ class VectorState(State):
         return divide(np.array(values), self.squared_norms)
 
     def variance(self, A: Operator) -> RealArray:
-        matrix, variances = A.matrix(), []
+        matrix = A.matrix()
+        variances = []
         for parts, squared in zip(self.parts, self.squared_norms):
             acted = act(matrix, parts)
             acted -= divide(products(parts, acted)[0].real, squared[0]) * parts  # or digits cancel
@@ -124,7 +127,8 @@ class VectorState(State):
 
     def noise(self) -> RealArray:
         """The share of the squared norm that is sampling noise, from the scrambles' scatter."""
-        count, squared = self.parts.shape[1], self.plain[:, 0]
+        count = self.parts.shape[1]
+        squared = self.plain[:, 0]
         apart = np.vecdot(self.parts, self.parts).real.sum(axis=1)
         return divide((count * apart - squared) / max(count - 1, 1), squared)
 
