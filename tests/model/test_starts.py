@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import qutip
@@ -158,3 +160,34 @@ def test_amplitudes_that_look_like_occupations_are_warned_of():
 @pytest.mark.parametrize("start", [[100, 0], [7, 3], [70.5, 29.5], qutip.basis(101, 30)])
 def test_an_unambiguous_start_is_not(start):
     assert sv.evolve(sv.bose_hubbard(100, 2, 1, 0), start, 0, sv.Exact()).norm == pytest.approx(1)
+
+
+@pytest.mark.parametrize("occupations", [[6, 1], [3, 4], [20, 20]])
+def test_two_complex_orbitals_give_the_product_of_their_creators(occupations):
+    rng, N = np.random.default_rng(occupations), sum(occupations)
+    orbitals = np.linalg.qr(rng.normal(size=(2, 2)) + 1j * rng.normal(size=(2, 2)))[0]
+    powers = map(np.polynomial.polynomial.polypow, orbitals, occupations)
+    expected = np.convolve(*powers) / np.sqrt([math.comb(N, k) * 1.0 for k in range(N + 1)])
+    result = sv.evolve(sv.spin(N)[0], sv.number_state(occupations, orbitals), 0, sv.Exact())
+    assert result.amplitudes()[0] == pytest.approx(expected / np.linalg.norm(expected), abs=1e-9)
+
+
+def test_one_excited_atom_among_very_many():
+    Sx, _, Sz = sv.spin(N := 10**5)
+    result = sv.evolve(Sx, sv.number_state([N - 1, 1], [[1, 1], [1, -1]]), 0, sv.Exact())
+    assert result.expect(Sx) == pytest.approx([N / 2 - 1], abs=1e-6)
+    assert result.variance(Sz) == pytest.approx([(3 * N - 2) / 4])
+
+
+def test_a_fock_vector_is_not_normalised_in_silence():
+    Sx = sv.spin(2)[0]
+    with pytest.warns(UserWarning, match="start is a Fock vector of norm 5,"):
+        result = sv.evolve(Sx, [3, 0, 4j], 0, sv.Exact())
+    assert result.fidelity([3, 0, 4j]) == pytest.approx([1])
+    sv.evolve(Sx, np.float32([0.6, 0, 0.8]), 0, sv.Exact())
+
+
+def test_a_result_as_the_start_is_told_what_to_do():
+    Sx = sv.spin(2)[0]
+    with pytest.raises(TypeError, match=r"start is a Result.*amplitudes\(\)\[-1\]"):
+        sv.evolve(Sx, sv.evolve(Sx, [1, 0], 1, sv.Exact()), 1)

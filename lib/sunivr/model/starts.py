@@ -7,13 +7,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import null_space
+from scipy.linalg import eigh_tridiagonal, null_space
 from scipy.special import gammaln, xlogy
 
 from ..support import checks
 from ..support.checks import ComplexArray, IntArray
 from . import fock
 from .coherent import perpendicular
+
+SINGLE_PRECISION = 1e-6  # within which a given norm counts as 1, and an overlap as 0
 
 
 class _Ket:
@@ -63,6 +65,22 @@ class NumberState(_Ket):
         if np.count_nonzero(self.orbitals) == len(m):  # each orbital is a mode
             phase = np.prod(self.orbitals.sum(axis=1) ** m)
             return phase * (basis == m @ (self.orbitals != 0)).all(axis=1)
+        return self._as_eigenvector(basis) if n == 2 else self._filled()
+
+    def _as_eigenvector(self, basis: IntArray) -> ComplexArray:
+        """In two modes the number in an orbital is a tridiagonal matrix, so this costs only N."""
+        orbital, m = self.orbitals[0], self.occupations
+        diagonal = basis @ np.abs(orbital) ** 2
+        band = abs(orbital.prod()) * np.sqrt(basis[:-1, 0] * basis[1:, 1])
+        real = eigh_tridiagonal(diagonal, band, select="i", select_range=(m[0], m[0]))[1][:, 0]
+        step = np.exp(1j * np.diff(np.angle(orbital)))
+        vector = real * np.cumprod(np.repeat(step, len(basis)))
+        # The overlap with the nearest coherent state is positive, which fixes the phase.
+        nearest = fock.coherent_amplitudes(np.sqrt(m) @ self.orbitals, m.sum())
+        return vector * np.sign(np.vdot(vector, nearest)) / np.linalg.norm(vector)
+
+    def _filled(self) -> ComplexArray:
+        n, m = self.orbitals.shape[1], self.occupations
         # Filling the orbitals side by side is stable; one after the other amplifies the rounding.
         progress = np.concatenate([(np.arange(count) + 0.5) / count for count in m])
         order = np.repeat(np.arange(len(m)), m)[np.argsort(progress)]
@@ -108,6 +126,13 @@ class Start(NamedTuple):
 
     def is_coherent(self) -> bool:
         return len(self.parts) == 1 and self.parts[0].is_coherent()
+
+    def width(self, particles: int) -> float:
+        """About twice the standard deviation of an occupation, once the state has been turned."""
+        if len(self.parts) > 1:
+            return particles
+        fullest = self.parts[0].occupations[0] if self.parts else particles
+        return (fullest * (particles - fullest + 1.0)) ** 0.5
 
     def orbital(self, user: str) -> ComplexArray:
         """The mode amplitudes of a coherent start, for a `user` that takes no other."""
@@ -164,7 +189,7 @@ def number_state(occupations: ArrayLike, orbitals: ArrayLike | None = None) -> N
             f"orbitals must have {len(m)} rows, one per occupation, got shape {rows.shape}."
         )
     products = np.abs(rows.conj() @ rows.T - np.eye(len(m)))
-    if products.max() > 1e-6:
+    if products.max() > SINGLE_PRECISION:
         j, k = np.unravel_index(products.argmax(), products.shape)
         raise ValueError(
             f"orbitals must be orthogonal, but rows {j} and {k} overlap by {products.max():.2g}."
@@ -209,7 +234,7 @@ def as_start(start: AnyStart, particles: int, modes: int, name: str = "start") -
     if not isinstance(start, NumberState):
         values = _flat(name, start)
         if len(values) == fock.dimension(modes, particles) != modes:
-            return Start(np.empty(0, complex), (), checks.unit_vectors(name, values))
+            return Start(np.empty(0, complex), (), _unit_fock_vector(name, values))
         start = NumberState(checks.unit_vectors(name, values, modes)[None], np.array([particles]))
         _warn_if_occupations(name, values, particles)
     if (start.occupations.sum(), start.orbitals.shape[1]) != (particles, modes):
@@ -221,6 +246,11 @@ def as_start(start: AnyStart, particles: int, modes: int, name: str = "start") -
 
 
 def _flat(name: str, value: Any) -> ComplexArray:
+    if hasattr(value, "expect"):
+        raise TypeError(
+            f"{name} is a {type(value).__name__}, not a state: to go on from a result, pass its "
+            "amplitudes()[-1] to Exact(), or else write the whole sequence as one H with piecewise."
+        )
     array = checks.complex_array(name, value)
     if array.ndim == 2 and array.shape[0] == array.shape[1] > 1:
         raise ValueError(
@@ -228,6 +258,17 @@ def _flat(name: str, value: Any) -> ComplexArray:
             "with no loss or dephasing: for a density matrix, average over runs."
         )
     return checks.flat(name, array)
+
+
+def _unit_fock_vector(name: str, values: ComplexArray) -> ComplexArray:
+    vector = checks.unit_vectors(name, values)
+    norm = np.vdot(vector, values).real
+    if name == "start" and abs(norm - 1) > SINGLE_PRECISION:  # a fidelity is normalised anyway
+        checks.warn(
+            f"start is a Fock vector of norm {norm:.7g}, and has been normalised. If that norm is "
+            "part of your answer, as in a correlator, put it back. Divide by it to silence this."
+        )
+    return vector
 
 
 def _normalised(given: Superposition, particles: int, modes: int, name: str) -> Start:
