@@ -37,9 +37,13 @@ class ListedState(State):
     def variance(self, A: Operator) -> RealArray:
         matrix, values = self.basis.matrix(A).astype(complex).tocsc(), []
         for rows, kets in self.blocks:
-            acted = act(matrix[:, rows], kets)
-            means = np.vecdot(kets, acted[:, rows]) / np.vecdot(kets, kets)
-            acted[:, rows] -= means[:, None] * kets  # or digits would cancel
+            columns = matrix[:, rows]
+            low = columns.indices.min(initial=rows.start)
+            high = columns.indices.max(initial=rows.stop - 1) + 1
+            acted = act(columns[low:high], kets)
+            own = acted[:, rows.start - low : rows.stop - low]
+            means = np.vecdot(kets, own) / np.vecdot(kets, kets)
+            own -= means[:, None] * kets  # or digits would cancel
             values.append(np.vecdot(acted, acted).real)
         return (np.hstack(values) / self.squared_norms)[:, None]
 
