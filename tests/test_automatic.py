@@ -1,9 +1,13 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import sunivr as sv
 from cases import spinor
 from sunivr import automatic
+from sunivr.exact.plan import Seconds
+from sunivr.exact.solver import exact_seconds
+from sunivr.problem import Problem
 
 Sx, Sy, Sz = sv.spin(200)
 
@@ -11,7 +15,7 @@ Sx, Sy, Sz = sv.spin(200)
 @pytest.fixture
 def without_exact(monkeypatch):
     """As if the Fock space were out of reach, while Exact() can still be the referee."""
-    monkeypatch.setattr(automatic, "exact_seconds", lambda problem: np.inf)
+    monkeypatch.setattr(automatic, "exact_seconds", lambda problem: Seconds(*[np.inf] * 3))
 
 
 def against_exact(H, start, times, A):
@@ -68,3 +72,47 @@ def test_the_seeded_spinor_is_solved_exactly_and_is_never_sent_to_truncated_wign
 def test_where_exact_is_out_of_reach_the_advice_is_automatic(without_exact):
     with pytest.warns(sv.AccuracyWarning, match=r'Try Automatic\(\).*cutoff="auto"'):
         sv.evolve(Sz @ Sz / 200, [1, 1], 20, sv.IVR(sv.Sobol(256), cutoff=0.1))
+
+
+def test_a_costly_exact_solution_is_taken_if_comoving_cannot_last(monkeypatch):
+    monkeypatch.setattr(automatic, "CHEAP", 0)
+    result = sv.evolve(Sx + Sz @ Sz / 200, sv.number_state([100, 100]), 1, sv.Automatic())
+    assert result.method == sv.Exact() and "is affordable" in repr(result)
+
+
+def test_a_run_that_passes_its_budget_is_given_up(monkeypatch):
+    """The kicks stretch the state over the whole basis, which no estimate foresees."""
+    _, Sy, Sz = sv.spin(N := 4000)
+    H = np.pi / 2 * Sy + sv.kicks(np.arange(8) + 0.5, 6, Sz @ Sz / N)
+    estimate = exact_seconds(Problem(H, [1, 0.6], 8))
+    monkeypatch.setattr(automatic, "AFFORDABLE", 1.5 * estimate.likely)
+    monkeypatch.setattr(automatic, "HermanKluk", lambda: sv.HermanKluk(sv.Sobol(64)))
+    with pytest.warns(sv.AccuracyWarning, match="nothing vouches for it"):
+        assert sv.evolve(H, [1, 0.6], 8, sv.Automatic()).method == sv.TruncatedWigner()
+
+
+def test_a_run_that_is_cheaper_than_its_estimate_is_finished(monkeypatch):
+    Sx, _, Sz = sv.spin(N := 10**4)
+    H, cat = Sz @ Sz / N - Sx, sv.superposition([[1, 0.9], [0.9, 1]], [1, 1])
+    budget = exact_seconds(Problem(H, cat, 30)).likely / 5
+    monkeypatch.setattr(automatic, "CHEAP", budget / 4)
+    monkeypatch.setattr(automatic, "AFFORDABLE", budget)
+    assert sv.evolve(H, cat, 30, sv.Automatic()).method == sv.Exact()
+
+
+@pytest.mark.parametrize("budget", [0, automatic.AFFORDABLE])
+def test_a_kicked_run_too_long_for_any_steps_is_diagonalised(budget, monkeypatch):
+    monkeypatch.setattr(automatic, "CHEAP", budget)
+    monkeypatch.setattr(automatic, "AFFORDABLE", budget)
+    well, A = sv.triple_well(10, -1, -1), sv.number(10, 3, 0)
+    H = well + sv.kicks(1e5 * np.arange(1, 101), 0.1, A)
+    result = sv.evolve(H, [1, 1, 3], 1e7, sv.Automatic())
+    period = expm(-0.1j * A.matrix().toarray()) @ expm(-1e5j * well.matrix().toarray())
+    expected = np.linalg.matrix_power(period, 100) @ sv.coherent_amplitudes([1, 1, 3], 10)
+    assert result.method == sv.Exact()
+    assert result.amplitudes()[0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_repeated_segments_share_one_diagonalisation():
+    H = sv.triple_well(61, -1, -1) + sv.kicks(1e3 * np.arange(300), 0.1, sv.number(61, 3, 0))
+    assert exact_seconds(Problem(H, [1, 1, 3], 3e5)).most < automatic.CHEAP

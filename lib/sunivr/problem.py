@@ -21,6 +21,7 @@ from .support import checks
 from .support.checks import AccuracyWarning, ComplexArray, RealArray
 
 NO_LOSS = "The library has no loss, gain or dephasing."
+ROUNDING = 2e-16  # the relative error of an angle or an energy in double precision
 
 
 def constant_hamiltonian(H: Hamiltonian, user: str) -> Operator:
@@ -89,9 +90,12 @@ class Problem:
 
         energies = np.array([np.trace(A.one_body).real / n for A in operators])
         self.phase = -N * self.schedule.integral(energies, self.moments)
-        # How far tabulation and rounding may move the state, before any method adds its own error.
-        turned = N * self.angle_of(self.operators) + np.abs(self.phase).max()
-        self.input_error = float(N * self.misfit + 5e-16 * turned)
+        # How far tabulation and rounding may move the state by each time, before a method adds its
+        # own error. `rounding` leaves out the global phase, which takes an error in angle N times.
+        angles = self.angles_of(self.operators)
+        turned = N * angles + np.abs(self.phase)
+        self.input_error = N * self.misfit * (turned > 0) + 2.5 * ROUNDING * turned
+        self.rounding = ROUNDING * angles * self.start.width(N) / 2
 
     def __getstate__(self) -> dict[str, Any]:
         # No method needs the args, so a lambda among them must not stop a result moving.
@@ -102,10 +106,10 @@ class Problem:
         """The sum over the segments, on the side of the start where it is the larger."""
         return float(max(side.sum() for side in np.split(amounts, [self.schedule.before])))
 
-    def angle_of(self, operators: list[Operator]) -> float:
-        """About how far the fastest motion turns an orbital."""
+    def angles_of(self, operators: list[Operator]) -> RealArray:
+        """About how far the fastest motion has turned an orbital by each time."""
         rates = self._sizes @ [fastest_frequency(A) for A in operators]
-        return self.total(rates * self.schedule.lengths)
+        return np.abs(self.schedule.progress(rates, self.moments))
 
     def slow_operators(self, segment: int = 0) -> list[Operator]:
         return self.splittings.slow[self.splittings.kinds[segment]]

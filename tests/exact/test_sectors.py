@@ -62,10 +62,13 @@ def force(monkeypatch, route):
     def chosen(plan, leg):
         serves = leg.envelopes[:, 1:].any(axis=(1, 2)) <= (route in ("taylor", "magnus"))
         serves &= plan.basis.is_banded or route not in ("pade", "magnus")
+        usual, seconds = cheapest(plan, leg)
         return [
-            (getattr(Routes, route) if can and usual != Routes.phases else usual, seconds)
-            for can, (usual, seconds) in zip(serves, cheapest(plan, leg))
-        ]
+            own._replace(route=getattr(Routes, route))
+            if can and own.route != Routes.phases
+            else own
+            for can, own in zip(serves, usual)
+        ], seconds
 
     monkeypatch.setattr(Plan, "_cheapest", chosen)
 
@@ -203,6 +206,6 @@ def test_two_species_in_more_modes_than_a_key_has_digits():
     ],
 )
 def test_the_estimate_is_infinite_where_exact_refuses(H, start, time, cause):
-    assert exact_seconds(Problem(H, start, time)) == np.inf
+    assert exact_seconds(Problem(H, start, time)).least == np.inf
     with pytest.raises(ValueError, match=cause):
         sv.evolve(H, start, time, sv.Exact())

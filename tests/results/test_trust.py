@@ -116,7 +116,7 @@ def test_a_weight_bound_shrinks_the_outliers_and_keeps_their_phases(bound):
 def test_exact_evolution_is_trusted_throughout():
     result = exact(MODELS["fig4"])
     assert result.trusted_until == 8
-    assert not result.drift.any() and not result.error(np.eye(2)).any()
+    assert result.drift.max() < 1e-12 and not result.error(np.eye(2)).any()
 
 
 @pytest.mark.slow

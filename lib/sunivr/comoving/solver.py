@@ -80,9 +80,10 @@ class Comoving(Method):
         for row, point in zip(amplitudes, points):
             row[: len(point.vector)] = point.vector * np.exp(1j * N * point.phase)
         frames = problem.splittings.rotations(problem.moments) @ [point.frame for point in points]
+        errors = np.array([point.error for point in points]) + problem.input_error
+        amplitudes[problem.input_error >= min(HOPELESS * self.tolerance, 1)] = 0
         state = LayeredState(frames, amplitudes, N, L, runner.local())
         # This little more than the sum of the errors also covers the state once it is normalised.
-        errors = np.array([point.error for point in points])
         bound = np.where(errors < 1, 2 * np.sin(np.arcsin(np.minimum(errors, 1)) / 2), 2)
         finer = partial(_finer, self.tolerance, problem, runner.local())
         judge = _Bound(bound, self.tolerance, problem.input_error)
@@ -93,14 +94,14 @@ class Comoving(Method):
 class _Bound:
     distances: RealArray
     limit: float
-    input_error: float
+    input_error: RealArray
     measure = "bound"
 
     def errors(self, times: RealArray) -> RealArray:
         return self.distances
 
     def cause(self, time: int) -> str:
-        if self.input_error > self.limit / 2:
+        if self.input_error[time] > self.limit / 2:
             return "the rounding of H is too large for so many particles"
         return "it has reached its limits"
 
@@ -148,6 +149,7 @@ class _Run:
                 "times, or TruncatedWigner() for means and variances."
             )
         self.budget = math.sin(2 * math.asin(tolerance / 2))
+        self.spare = self.budget - problem.input_error.max()
         frame = problem.start.parts[0].basis().T.copy()
         self.point = _Point(frame, np.ones(1, complex), phase=0, levels=0, error=0)
         self.rates = problem.rates[leg.indices]
@@ -175,8 +177,6 @@ class _Run:
             self.point = self.point._replace(frame=rotations[i] @ self.point.frame)
 
     def _advance(self, segment: Coefficients, rate: float, stop: float) -> None:
-        if stop and not self.point.error:
-            self.point = self.point._replace(error=self.problem.input_error)
         while rate and self.t < stop:
             if self.point.error >= min(HOPELESS * self.budget, 1):
                 self.point = self.point._replace(vector=np.zeros(1, complex), error=np.inf)
@@ -204,7 +204,7 @@ class _Run:
         turn = dt * rate
         # What is left of the tolerance is spread evenly over the angle that is left.
         share = turn / max(self.angle_left, turn, 1e-300)
-        allowed = max((self.budget - point.error) * share, self.budget * turn / self.angle / 4)
+        allowed = max((self.spare - point.error) * share, self.budget * turn / self.angle / 4)
 
         frame, phase, slip, H = turn_modes(
             point.frame, self.t, dt, self.turning_step / rate, segment, self.slots

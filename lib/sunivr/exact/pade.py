@@ -15,22 +15,25 @@ from .sectors import Window
 
 ORDERS = np.arange(POLES, 49, POLES)
 REACHES = 1.55 * ORDERS * 1e-13 ** (1 / (2 * ORDERS + 1))  # the x up to which each has 13 digits
+SHED = 1e-4  # of the tolerance; a state sheds the amplitudes at its ends that are smaller
+SECONDS_PER_CALL, SECONDS_PER_ROW_AND_POLE = 2e-5, 4e-9  # fitted to runs on one core
 
 
 class Bands:
     """H = Σ weightᵣ × `matrices[r]`, which have at most two bands on each side of the diagonal.
 
-    A state sheds the amplitudes at its ends that are under `floor`.
+    `seconds` is the work so far. It is counted and not timed, so it is the same on any machine.
     """
 
-    def __init__(self, matrices: list[sparse.csr_array], floor: float) -> None:
+    def __init__(self, matrices: list[sparse.csr_array]) -> None:
         size = matrices[0].shape[0]
         lower = np.zeros((len(matrices), 3, size), complex)
         for r, k in np.ndindex(len(matrices), min(3, size)):
             lower[r, k, k:] = matrices[r].diagonal(-k)
-        self.lower, self.floor = (lower if lower[:, 2].any() else lower[:, :2].copy()), floor
-        scratch = np.empty(3 * (size + 2) * (1 + POLES), complex)
-        self._for_kernel = self.lower, (True if lower[:, 2].any() else None), scratch
+        second_band = True if lower[:, 2].any() else None
+        self.lower = lower if second_band else lower[:, :2].copy()
+        self._for_kernel = self.lower, second_band, np.empty(3 * (size + 2) * (1 + POLES), complex)
+        self.seconds = 0.0
 
     def spread(self, weights: RealArray, state: Window) -> float:
         """The standard deviation of H in a unit state."""
@@ -42,11 +45,14 @@ class Bands:
             acted[:-k] += H[k, k:].conj() * vector[k:]
         return float(np.linalg.norm(acted - np.vdot(vector, acted) * vector))
 
-    def exponential(self, weights: RealArray, state: Window, order: int = ORDERS[-1]) -> Window:
+    def exponential(
+        self, weights: RealArray, state: Window, tolerance: float, order: int = ORDERS[-1]
+    ) -> Window:
         """e^(−iH) `state`, if its energies lie within the reach of this order from their mean."""
         first, amplitudes, mean = rational_product(
-            *self._for_kernel, weights, *_fractions(order), *state, self.floor
+            *self._for_kernel, weights, *_fractions(order), *state, SHED * tolerance
         )
+        self.seconds += SECONDS_PER_CALL + SECONDS_PER_ROW_AND_POLE * len(amplitudes) * int(order)
         return Window(first, amplitudes * np.exp(-1j * mean))
 
 

@@ -1,106 +1,171 @@
 """What `Exact` would do with a problem, and what that would cost. No matrix is built for it."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from ..drives.schedule import Leg
 from ..model import fock
 from ..model.exponential import BATCH
-from ..model.operators import Operator, pair_matrix
+from ..model.operators import Operator, ladder_terms
 from ..model.properties import fastest_frequency, is_diagonal
 from ..problem import Problem
 from ..support import limits
-from .routes import Route, Routes
+from ..support.checks import IntArray, RealArray
+from .routes import KEPT_SPECTRA, WINDOWED, Route, Routes
 from .sectors import Basis, conserved_numbers, sectors_of
+
+
+class Price(NamedTuple):
+    """Seconds on one core, fitted to measured runs."""
+
+    per_segment: float = 0
+    per_step: float = 0
+    per_entry: float = 0  # in each step
+
+    def of(self, steps: Any, entries: Any = 0) -> RealArray:
+        return self.per_segment + steps * (self.per_step + self.per_entry * entries)
+
+
+STOP = Price(per_step=2e-5)
+PHASES = Price(per_step=2e-5, per_entry=5e-8)
+EIGENVECTORS = Price(per_entry=3e-10)
+DENSE = Price(per_segment=1e-3, per_entry=1e-9)
+CHEBYSHEV = Price(per_segment=2e-3, per_step=8e-6, per_entry=1e-9)
+TAYLOR = Price(per_entry=1e-9)
+PADE = Price(per_segment=5e-4, per_entry=4e-9)
+MAGNUS = Price(per_step=2e-4, per_entry=2e-7)
+COMPILED = 5e-3  # added for a kernel, so that small problems compile nothing
+LARGEST_DENSE = 2000  # states
+
+# The steps of each route, also fitted.
+NORM = 1 / 3  # of H, over N times its fastest frequency
+CHEBYSHEV_PER_STOP = BATCH / 10
+TAYLOR_PER_RADIAN, TAYLOR_PER_STOP = 5, 10
+PADE_TEST, PADE_PER_STOP = 300, 4
+MAGNUS_PER_ANGLE, MAGNUS_PER_RADIAN = 3, 0.1
+TAILS = 10  # the standard deviations that a state covers, in energy and in rows
+SPREAD = 1 / 4  # in energy, in units of the fastest frequency, over the width in rows
+HEATING, WIDENING = 1 / 3, 1 / 10  # the growth of those two, for each radian of collisions
+DOUBT = 300  # a guess at a windowed route may be this many times too high
+
+
+class Seconds(NamedTuple):
+    """Only the run itself shows how far a window spreads, so there is a range."""
+
+    least: float
+    likely: float
+    most: float
+
+
+class Choice(NamedTuple):
+    route: Route
+    seconds: float
 
 
 class Plan:
     """The basis, and each segment's route and seconds. What is over the limits is refused."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, N, n = problem, problem.particles, problem.modes
+        self.problem, N = problem, problem.particles
         numbers = conserved_numbers(problem.operators)
         self.basis = Basis(numbers, sectors_of(problem.start, numbers, N), N)
         if self.basis.is_whole:
-            fock.check_dimension(n, N, 8 * BATCH, "Exact()")
+            fock.check_dimension(problem.modes, N, 8 * BATCH, "Exact()")
 
         # Mode energies that add up to a conserved number, like a Zeeman shift, are only phases.
-        energies = np.array([A.one_body.diagonal().real for A in problem.operators])
-        self.shifts = energies @ np.linalg.pinv(numbers) @ numbers * (not self.basis.is_whole)
-        self.operators = [
-            A - Operator(N, np.diag(shift)) if shift.any() else A
-            for A, shift in zip(problem.operators, self.shifts)
-        ]
+        self.operators, self.shifts = problem.operators, []
+        if not self.basis.is_whole:
+            energies = np.array([A.one_body.diagonal().real for A in problem.operators])
+            conserved = energies @ np.linalg.pinv(numbers) @ numbers
+            self.shifts = [Operator(N, np.diag(row)) for row in conserved]
+            self.operators = [A - shift for A, shift in zip(problem.operators, self.shifts)]
         self.frequencies = np.array([fastest_frequency(A) for A in self.operators])
-        self.rounding = (
-            2e-16 * N * problem.angle_of(self.operators)
-        )  # of the matrices, over the run
-        self.routes = {leg.sign: self._cheapest(leg) for leg in problem.legs()}
-        self.seconds = sum(seconds for routes in self.routes.values() for _, seconds in routes)
+
+        self.choices: dict[int, list[Choice]] = {}
+        totals = np.zeros(len(Seconds._fields))
+        for leg in problem.legs():
+            self.choices[leg.sign], seconds = self._cheapest(leg)
+            totals += seconds
+        self.seconds = Seconds(*totals.tolist())
 
     def check_memory(self, for_results: float) -> None:
         size = len(self.basis)
         what = f"Exact() on {size:,} number states at {len(self.problem.times):,} times"
         limits.check_memory(for_results + 8 * BATCH * size, what, "Use fewer particles or times.")
 
-    def _cheapest(self, leg: Leg) -> list[tuple[Route, float]]:
-        """Each array here runs over the segments. The seconds are fitted to measured runs."""
-        N, size, count = self.problem.particles, len(self.basis), len(leg.lengths)
-        sizes, constant = np.abs(leg.envelopes).sum(axis=1), ~leg.envelopes[:, 1:].any(axis=(1, 2))
-        spans = np.append(leg.lengths[:-1], leg.offsets[-1])
-        angles = sizes @ self.frequencies * spans
-        stops = 1 + np.bincount(leg.segments, minlength=count)
-        moves = angles * (sizes @ [not is_diagonal(A) for A in self.operators]) > 0
-        banded = moves & self.basis.is_banded
-
-        # A polynomial in H takes a step for each radian of ‖H‖t, and one product for each term.
-        radians = N * angles / 3
-        entries = [_terms(A) for A in self.operators]
-        product = 1e-9 * size * (2 + (sizes > 0) @ entries)
-        chebyshev = 2e-3 + (radians + BATCH * (1 + stops / 10)) * (product + 8e-6)
-        taylor = (5 * radians + 10 * stops) * product + 2e-5 * stops
-        # Padé's approximant pays only for the energies and the rows in use. Collisions shear the
-        # state, and a later segment may turn that into energy. A fixed point may be unstable.
-        sheared = (self.problem.interaction_rates[leg.indices] * spans).cumsum()
-        spread = self._spread() * np.append(1, 1 + sheared[:-1] / 3)
-        occupied = np.minimum(10 * spread * angles, radians)
-        rows = np.minimum(size, 10 * self._width() * (1 + sheared / 10) + N / spread / 2)
-        pade = 5e-4 + 4e-9 * rows * (occupied + 300 + 4 * stops) + 2e-5 * stops
-        tested = stops + 3 * angles * (N * angles.sum()) ** 0.25 + occupied / 10
-        magnus = tested * (2e-7 * rows + 2e-4)
-        dense = 1e-3 + 3e-10 * size**3 + 1e-9 * size**2 * stops
-
-        compiled = 5e-3 / count  # so that small problems compile nothing
-        options = {  # where a route can be taken, its seconds and its steps
-            Routes.phases: (~moves, (5e-8 * size + 2e-5) * stops, 0),
-            Routes.diagonalisation: (constant & (size <= 2000), dense, size / 2),
-            Routes.chebyshev: (constant, chebyshev, radians),
-            Routes.taylor: (moves, taylor + compiled, radians),
-            Routes.pade: (banded & constant, pade + compiled, occupied),
-            Routes.magnus: (banded, magnus + compiled, tested),
-        }
-        seconds = np.array([np.where(can, cost, np.inf) for can, cost, _ in options.values()])
-        chosen = seconds.argmin(axis=0)
+    def _cheapest(self, leg: Leg) -> tuple[list[Choice], Seconds]:
+        options = self._options(leg)
+        routes = list(options)
+        costs = np.array([np.where(can, cost, np.inf) for can, cost, _ in options.values()])
+        chosen = costs.argmin(axis=0)
         limits.check_steps(np.choose(chosen, [steps for *_, steps in options.values()]).sum())
-        in_use = rows.max() if self.basis.is_banded else size
-        self.check_memory(48 * len(self.problem.times) * in_use)
-        routes: list[Route] = list(options)
-        return [(routes[k], cost) for k, cost in zip(chosen, seconds.min(axis=0).tolist())]
+        seconds = costs.min(axis=0)
+        is_windowed = np.array([route in WINDOWED for route in routes])
+        least = np.where(is_windowed[chosen], seconds / DOUBT, seconds)
+        most = costs[~is_windowed].min(axis=0)
+        choices = [Choice(routes[k], cost) for k, cost in zip(chosen, seconds.tolist())]
+        return choices, Seconds(least.sum(), seconds.sum(), most.sum())
 
-    def _width(self) -> float:
-        """About how many rows the start fills, as a standard deviation, once it has been turned."""
-        parts, N = self.problem.start.parts, self.problem.particles
-        if len(parts) > 1 or len(self.basis.sectors) > 1:
-            return len(self.basis)
-        fullest = parts[0].occupations[0] if parts else N
-        return (fullest * (N - fullest + 1.0)) ** 0.5
+    def _options(self, leg: Leg) -> dict[Route, tuple[Any, RealArray, Any]]:
+        """Over the segments: where each route can be taken, its seconds and its steps."""
+        N, size = self.problem.particles, len(self.basis)
+        strengths = np.abs(leg.envelopes).sum(axis=1)
+        is_constant = ~leg.envelopes[:, 1:].any(axis=(1, 2))
+        spans = np.append(leg.lengths[:-1], leg.offsets[-1])
+        stops = 1 + np.bincount(leg.segments, minlength=len(spans))
+        angles = strengths @ self.frequencies * spans
+        moves = angles * (strengths @ [not is_diagonal(A) for A in self.operators]) > 0
+        is_banded = moves & self.basis.is_banded
+        compiled = COMPILED / len(spans)
 
-    def _spread(self) -> float:
-        """About the start's standard deviation in energy, in units of the fastest frequency."""
-        problem = self.problem
+        shares = _shares(leg.envelopes[:, 0])
+        dense = shares * EIGENVECTORS.of(size, size**2) + DENSE.of(stops, size**2)
+
+        # A polynomial in H takes a step for each radian of ‖H‖t, and a product for each term.
+        radians = NORM * N * angles
+        entries = size * (2 + (strengths > 0) @ [len(ladder_terms(A)) for A in self.operators])
+        chebyshev = CHEBYSHEV.of(radians + BATCH + CHEBYSHEV_PER_STOP * stops, entries)
+        taylor = TAYLOR.of(TAYLOR_PER_RADIAN * radians + TAYLOR_PER_STOP * stops, entries)
+
+        # Padé's approximant pays only for the energies and the rows in use.
+        spread, rows = self._extent((self.problem.interaction_rates[leg.indices] * spans).cumsum())
+        self.check_memory(48 * len(self.problem.times) * rows.max())
+        occupied = np.minimum(TAILS * spread * angles, radians)
+        pade = PADE.of(occupied + PADE_TEST + PADE_PER_STOP * stops, rows)
+        fourth_order = MAGNUS_PER_ANGLE * angles * (N * angles.sum()) ** (1 / 4)
+        tested = stops + fourth_order + MAGNUS_PER_RADIAN * occupied
+        return {
+            Routes.phases: (~moves, PHASES.of(stops, size), 0),
+            Routes.diagonalisation: (
+                is_constant & (size <= LARGEST_DENSE),
+                dense,
+                shares * size / 2,
+            ),
+            Routes.chebyshev: (is_constant, chebyshev, radians),
+            Routes.taylor: (moves, taylor + STOP.of(stops) + compiled, radians),
+            Routes.pade: (is_banded & is_constant, pade + STOP.of(stops) + compiled, occupied),
+            Routes.magnus: (is_banded, MAGNUS.of(tested, rows) + compiled, tested),
+        }
+
+    def _extent(self, sheared: RealArray) -> tuple[RealArray, IntArray]:
+        """The spread in energy and the rows in use, after these angles of collisions.
+
+        Collisions shear the state, and a later segment may turn that into energy.
+        """
+        problem, size, N = self.problem, len(self.basis), self.problem.particles
+        width = size if len(self.basis.sectors) > 1 else problem.start.width(N)
+        at_first = SPREAD * min(width, N)
         if problem.start.is_coherent() and not problem.is_driven and self.basis.is_banded:
-            return 1 + problem.coherent_energy[1] / (self.frequencies[0] or 1)
-        return min(self._width(), problem.particles) / 4
+            at_first = 1 + problem.coherent_energy[1] / (self.frequencies[0] or 1)
+        spread = at_first * np.append(1, 1 + HEATING * sheared[:-1])
+        if not self.basis.is_banded:
+            return spread, np.array([size])
+        unstable = N / spread / 2  # a small spread means a fixed point, which may be unstable
+        return spread, np.minimum(size, TAILS * width * (1 + WIDENING * sheared) + unstable)
 
 
-def _terms(A: Operator) -> int:
-    return int(np.count_nonzero(A.one_body) + np.count_nonzero(pair_matrix(A)[1]))
+def _shares(weights: RealArray) -> RealArray:
+    """Segments with the same H share its eigenvectors, if those of all such H can be kept."""
+    _, kinds, counts = np.unique(weights, axis=0, return_inverse=True, return_counts=True)
+    return 1 / counts[kinds] if (counts > 1).sum() < KEPT_SPECTRA else np.ones(len(weights))

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..drives.schedule import Leg
+from ..drives.schedule import Leg, moments
 from ..method import Method, Solution
-from ..problem import Problem
+from ..problem import ROUNDING, Problem
 from ..states.drift import Diagnostics
+from ..support.checks import RealArray
 from ..support.parallel import Runner
-from .plan import Plan
-from .routes import Routes, Segment
+from .phases import Diagonals, rounding_of
+from .plan import Plan, Seconds
+from .routes import WINDOWED, Routes, Segment
 from .sectors import Window, window_of
 from .state import ListedState
+
+TRIAL = 1 / 30  # of the budget, by which a run that was not expected to fit may fall behind
 
 
 @dataclass(frozen=True)
@@ -25,60 +29,100 @@ class Exact(Method):
     which the start has weight. If that leaves one degree of freedom, as for two modes or a spin-1
     condensate, the cost grows about as N, and a million particles take seconds. With f degrees it
     grows as $N^{f+1}$. While H is diagonal in the number basis it takes no steps at all.
+
+    Its `drift` is the error that rounding may have left, and passes 0.1 only if double precision
+    cannot hold the phases.
     """
 
-    def _solve(self, problem: Problem, runner: Runner) -> Solution:
+    def _solve(self, problem: Problem, runner: Runner, budget: float = np.inf) -> Solution:
+        """It gives up once its work passes the `budget`, in the seconds of a `Plan`."""
         plan = Plan(problem)
         with closing(runner.track(range(100), 100, "exact")) as percents:
-            windows = problem.outward(_Walk(plan, percents).along)
+            windows, rounding = problem.outward(_Walk(plan, percents, budget).along)
             list(percents)
-        if plan.shifts.any():
+        if any(shift.one_body.any() for shift in plan.shifts):
             units = np.eye(len(plan.shifts))
-            exposures = [problem.schedule.integral(unit, problem.moments) for unit in units]
-            for window, angles in zip(windows, np.transpose(exposures) @ plan.shifts % (2 * np.pi)):
-                states = plan.basis.states[window.first : window.end]
-                window.amplitudes[:] *= np.exp(-1j * (states @ angles))
+            areas = np.transpose([problem.schedule.integral(r, problem.moments) for r in units])
+            angles = problem.angles_of(plan.shifts)
+            rounding += [rounding_of(*pair, plan.basis) for pair in zip(angles, windows)]
+            shifted = Diagonals(plan.shifts, plan.basis.states).turned(windows, areas)
+            for window, turned in zip(windows, shifted):
+                window.amplitudes[:] = turned.amplitudes
         state = ListedState(plan.basis, windows)
-        return Solution(state, Diagnostics(np.zeros(len(windows))))
+        return Solution(state, Diagnostics(np.zeros(len(windows)), rounding=rounding))
 
 
-def exact_seconds(problem: Problem) -> float:
+def exact_seconds(problem: Problem) -> Seconds:
     """About how long `Exact` would run on one core; infinite if it would refuse."""
     try:
         return Plan(problem).seconds
     except ValueError:
-        return np.inf
+        return Seconds(np.inf, np.inf, np.inf)
 
 
 class _Walk:
-    """Carries the start through a plan, and keeps count of the progress and the memory."""
+    """Carries the start through a plan, and counts the progress, the work and the memory."""
 
-    def __init__(self, plan: Plan, percents: Iterator[int]) -> None:
-        self.plan, self.percents, basis = plan, percents, plan.basis
-        matrices = [basis.matrix(A)[: len(basis)] for A in plan.operators]
-        self.routes = Routes(matrices, max(1e-10, plan.rounding))
-        self.start = window_of(basis.amplitudes(plan.problem.start))
+    def __init__(self, plan: Plan, percents: Iterator[int], budget: float) -> None:
+        self.plan, self.percents, self.budget = plan, percents, budget
+        self.routes = Routes(plan.operators, plan.basis)
+        self.start = window_of(plan.basis.amplitudes(plan.problem.start))
         self.done = self.pace = 0.0  # the planned seconds so far, and those per unit of time
         self.percent = self.held = 0
+        choices = [choice for leg in plan.choices.values() for choice in leg]
+        self.is_watched = budget < np.inf and any(route in WINDOWED for route, _ in choices)
+        self.fixed_seconds = sum(seconds for route, seconds in choices if route not in WINDOWED)
 
-    def along(self, leg: Leg) -> np.ndarray:
-        """The `Window` at each stop of the leg."""
-        state, found, count = self.start, np.empty(len(leg.offsets), object), len(leg.lengths)
-        bounds = np.searchsorted(leg.segments, np.arange(count + 1)).tolist()
-        for i, (route, seconds) in enumerate(self.plan.routes[leg.sign]):
-            stops = leg.offsets[bounds[i] : bounds[i + 1]].tolist()
-            stops += [leg.lengths[i]] if i < count - 1 else []
-            self.pace = seconds / (stops[-1] or 1)
-            segment = Segment(leg.envelopes[i], leg.lengths[i], stops, 1 / count, self._report)
-            for at, state in enumerate(route(self.routes, segment, state), bounds[i]):  # noqa: B020
-                if at < bounds[i + 1]:
-                    found[at] = Window(state.first, state.amplitudes.copy())
+    def along(self, leg: Leg) -> tuple[np.ndarray, RealArray]:
+        """The `Window` at each stop of the leg, and how far rounding may have moved it."""
+        plan, count = self.plan, len(leg.lengths)
+        # The end of each segment but the last is a stop too, which is not kept.
+        segments = np.append(leg.segments, np.arange(count - 1))
+        offsets = np.append(leg.offsets, leg.lengths[:-1])
+        areas = plan.problem.schedule.within(moments(leg.indices[segments], leg.sign * offsets))
+        order = np.argsort(segments, kind="stable")
+        members = np.split(order, np.searchsorted(segments[order], np.arange(1, count)))
+        frequencies = np.abs(leg.envelopes).sum(axis=1) @ plan.frequencies
+
+        windows, rounding = np.empty(len(leg.offsets), object), np.empty(len(offsets))
+        state, noise, moved = self.start, 0.0, 0.0
+        for i, (route, seconds) in enumerate(plan.choices[leg.sign]):
+            here = members[i]
+            stops = offsets[here].tolist()
+            span = stops[-1] or 1
+            # A matrix rounds each energy by itself. Exact phases round only the coefficients.
+            rate = noise_rate = ROUNDING * frequencies[i] * plan.problem.particles
+            if route is Routes.phases:
+                rate, noise_rate = rounding_of(frequencies[i] * span, state, plan.basis) / span, 0
+            rounding[here] = moved + rate * offsets[here]
+            self.pace = seconds / span
+            segment = Segment(
+                leg.envelopes[i],
+                leg.lengths[i],
+                stops,
+                areas[here],
+                share=1 / count,
+                noise=noise,
+                noise_rate=noise_rate,
+                report=self._report,
+            )
+            for at, state in zip(here.tolist(), route(self.routes, segment, state)):  # noqa: B020
+                if at < len(windows):
+                    windows[at] = Window(state.first, state.amplitudes.copy())
                     self.held += state.amplitudes.nbytes
-                    self.plan.check_memory(2 * self.held)  # a window may outgrow the estimate
-                    self._report(leg.offsets[at])
+                    plan.check_memory(2 * self.held)  # a window may outgrow the estimate
+                    self._report(offsets[at])
             self.done += seconds
-        return found
+            noise += noise_rate * stops[-1]
+            moved += rate * stops[-1]
+        return windows, rounding[: len(windows)]
 
     def _report(self, offset: float) -> None:
-        while self.percent < 99 * (self.done + self.pace * offset) / self.plan.seconds - 1:
+        expected = self.plan.seconds.likely
+        progress = (self.done + self.pace * offset) / expected
+        while self.percent < 99 * progress - 1:
             self.percent = next(self.percents)
+        if self.is_watched:
+            allowed = 1 if expected <= self.budget else min(progress + TRIAL, 1)
+            if self.routes.bands.seconds > allowed * (self.budget - self.fixed_seconds):
+                raise ValueError("Exact() has passed its budget.")

@@ -135,6 +135,7 @@ class Result:
 
     def amplitudes(self) -> ComplexArray:
         """The normalised state in the order of `fock_basis`, shape (time, dimension)."""
+        self._trust.check_global_phase()
         vectors = self._reading.state.vectors(self._reading.jackknife)
         unit = divide(vectors, np.linalg.norm(vectors, axis=1, keepdims=True))
         return self._at_given_times(unit * np.exp(1j * self._problem.phase)[:, None])
@@ -186,6 +187,10 @@ class Result:
 
         `z` is one coherent state or an array of shape (..., n); the result has shape (time, ...).
         """
+        self._trust.check_global_phase()
+        return self._overlaps(z)
+
+    def _overlaps(self, z: ArrayLike) -> ComplexArray:
         z = checks.unit_vectors("z", z, self._problem.modes)
         states = z.reshape(-1, self._problem.modes)
         limits.check_memory(48 * len(states) * len(self.times), "z", "Use fewer states or times.")
@@ -197,7 +202,7 @@ class Result:
     def husimi(self, z: ArrayLike) -> RealArray:
         r"""The normalised $Q(z) = |\langle z|\psi\rangle|^2$, with `z` as in `propagator`."""
         norm = np.where(self._trust.masked[self._problem.order], 0, self.norm)
-        q = divide(np.abs(np.ma.getdata(self.propagator(z))).T, norm).T ** 2
+        q = divide(np.abs(np.ma.getdata(self._overlaps(z))).T, norm).T ** 2
         # A norm estimated from pairs can be slightly short.
         return masked(q if self._reading.jackknife else np.minimum(q, 1))
 

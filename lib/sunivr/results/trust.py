@@ -7,7 +7,7 @@ import numpy as np
 from ..automatic import advice
 from ..method import Judge, Method, Solution
 from ..problem import Problem
-from ..states.drift import Diagnostics, running_maximum
+from ..states.drift import CAUSES, THRESHOLD, Diagnostics, running_maximum
 from ..support.checks import AccuracyWarning, RealArray, warn
 
 RESOLVED = 0.1  # the relative uncertainty beyond which a variance or a population is warned of
@@ -83,6 +83,10 @@ class Trust:
             warn(self.solution.caution, AccuracyWarning)
         if self.can_judge and self.failed.any():
             warn(self._complaint(), AccuracyWarning)
+        if not self.can_judge and (is_lost := self.problem.rounding > THRESHOLD).any():
+            cause = f"by t = {self.times[self._earliest(is_lost)]:g} {CAUSES['rounding']}"
+            remedy = self._advice(is_noisy=False)
+            warn(f"{self.name} is not to be trusted: {cause}. {remedy}", AccuracyWarning)
 
     def _complaint(self) -> str:
         first = self._earliest(self.failed)
@@ -124,6 +128,15 @@ class Trust:
             f"({value:g} ± {uncertainty:g}){others}. {self._advice(is_noisy=True)}",
             AccuracyWarning,
         )
+
+    def check_global_phase(self) -> None:
+        """It takes the rounding of an angle N times over, so it is lost before the state is."""
+        if (is_lost := (self.problem.input_error > THRESHOLD) & ~self.masked).any():
+            warn(
+                f"By t = {self.times[self._earliest(is_lost)]:g} double precision no longer holds "
+                "the global phase. Moduli and relative phases do not depend on it.",
+                AccuracyWarning,
+            )
 
     def phase_error(self) -> RealArray | float:
         """The relative error that wrong phases may leave in a variance, which no jackknife sees."""

@@ -116,7 +116,8 @@ class Summation(ABC):
         started, lost = counts[:2].tolist()
         tally = Tally(started, self.scrambles, counts[2:] / started, lost)
         noise = np.where(state.is_empty(), np.inf, diagnostics.noise)
-        return Solution(state, diagnostics._replace(noise=noise), tally)
+        judge = diagnostics._replace(noise=noise, rounding=self.problem.rounding)
+        return Solution(state, judge, tally)
 
 
 def count_terms(terms: Terms, rule: Filter) -> IntArray:
