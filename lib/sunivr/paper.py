@@ -72,12 +72,12 @@ def coherent_state(w: Array, N: int) -> Array:
 
 
 def overlap(bra: Array, ket: Array, N: int) -> Array:
-    """Eq. (2): ⟨w'|w⟩, for w' = `bra` and w = `ket`."""
+    """Eq. (2): the overlap of two coherent states, `⟨bra|ket⟩`."""
     return ((1 + _dot(np.conj(bra), ket)) / _length(bra) / _length(ket)) ** N
 
 
 def measure(w: Array, N: int) -> Array:
-    """Eq. (3): the density dμ/d²w that makes ∫ dμ |w⟩⟨w| the identity."""
+    """Eq. (3): the density dμ/d²w that makes `∫ dμ |w⟩⟨w|` the identity."""
     n = np.shape(w)[-1] + 1
     return perm(N + n - 1, n - 1) / pi ** (n - 1) / _length(w) ** (2 * n)
 
@@ -189,7 +189,7 @@ def jacobian(now: Trajectories) -> Array:
 
 
 def weights(now: Trajectories, area: float, N: int) -> Array:
-    """Eq. (19): the weight of each |w̄*⟩, if its launch point has `area`."""
+    """Eq. (19): the weight of each `|w̄*⟩`, if its launch point has `area`."""
     return area * jacobian(now) * measure(now.wbar, N) * propagator(now, N)
 
 
@@ -210,7 +210,7 @@ def growth_rate(now: Trajectories, rate: Trajectories, N: int) -> Array:
 
 
 def husimi(state: Array, w: Array, N: int) -> Array:
-    """Eq. (23): Q(w) = |⟨w|ψ⟩|², with ψ normalised as eq. (24) requires."""
+    """Eq. (23): `Q(w) = |⟨w|ψ⟩|²`, with ψ normalised as in eq. (24)."""
     psi = state / np.linalg.norm(state, axis=-1, keepdims=True)
     return abs(ivr_propagator(psi, w, N)) ** 2
 
@@ -223,7 +223,7 @@ def mean(O: Array, state: Array, N: int) -> Array:
 
 
 def antinormal_symbol(O: Array, w: Array, N: int) -> Array:
-    """Eq. (26): the function whose ∫ dμ |w⟩⟨w| is Σ O[j, k] a†ⱼ aₖ."""
+    """Eq. (26): the function whose `∫ dμ |w⟩⟨w|` is Σ O[j, k] a†ⱼ aₖ."""
     z, n = _orbital(w), len(O)
     return (N + n) * _dot(z.conj(), z @ O.T) / _length(w) ** 2 - np.trace(O)
 
