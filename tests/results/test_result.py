@@ -49,7 +49,7 @@ def test_a_list_of_operators_gives_columns_and_a_list_of_numbers_is_a_matrix(res
         sv.number_state([29, 1], [[1, 0.6j], [0.6j, 1]]),
         sv.superposition([[1, 0.5j], [1, 0.9j]], [1, 2j]),
         sv.superposition([[1, 0.5j], sv.number_state([20, 10])], [1j, 2]),
-        np.exp(1.5j * np.arange(N + 1)),
+        np.exp(1.5j * np.arange(N + 1)) / np.sqrt(N + 1),
     ],
 )
 @pytest.mark.parametrize("small_space", [0, 1000])
