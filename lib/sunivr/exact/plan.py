@@ -47,15 +47,14 @@ MAGNUS_PER_ANGLE, MAGNUS_PER_RADIAN = 3, 0.1
 TAILS = 10  # the standard deviations that a state covers, in energy and in rows
 SPREAD = 1 / 4  # in energy, in units of the fastest frequency, over the width in rows
 HEATING, WIDENING = 1 / 3, 1 / 10  # the growth of those two, for each radian of collisions
-DOUBT = 300  # a guess at a windowed route may be this many times too high
 
 
 class Seconds(NamedTuple):
     """Only the run itself shows how far a window spreads, so there is a range."""
 
-    least: float
+    least: float  # if the windowed routes cost nothing
     likely: float
-    most: float
+    most: float  # without them
 
 
 class Choice(NamedTuple):
@@ -102,7 +101,7 @@ class Plan:
         limits.check_steps(np.choose(chosen, [steps for *_, steps in options.values()]).sum())
         seconds = costs.min(axis=0)
         is_windowed = np.array([route in WINDOWED for route in routes])
-        least = np.where(is_windowed[chosen], seconds / DOUBT, seconds)
+        least = seconds[~is_windowed[chosen]]
         most = costs[~is_windowed].min(axis=0)
         choices = [Choice(routes[k], cost) for k, cost in zip(chosen, seconds.tolist())]
         return choices, Seconds(least.sum(), seconds.sum(), most.sum())

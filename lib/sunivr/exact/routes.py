@@ -57,6 +57,10 @@ class Routes:
     def __init__(self, operators: list[Operator], basis: Basis) -> None:
         self.operators, self.basis, self.size = operators, basis, len(basis)
 
+    def counted_seconds(self) -> float:
+        """The work of the windowed routes so far."""
+        return self._bands.seconds if "_bands" in vars(self) else 0.0
+
     def phases(self, segment: Segment, state: Window) -> Iterator[Window]:
         """For a diagonal H."""
         return self._diagonals.turned(repeat(state), segment.areas)
@@ -94,7 +98,7 @@ class Routes:
             order = ORDERS[np.searchsorted(reaches[:-1], step)]
             for done in range(1, count + 1):
                 now = begin + done * step
-                state = self.bands.exponential(weights, state, segment.tolerance(now), order)
+                state = self._bands.exponential(weights, state, segment.tolerance(now), order)
                 segment.report(now)
             yield state
 
@@ -107,12 +111,12 @@ class Routes:
             limits.check_steps(REACHES[-1] * span / step / 3)  # the step may yet grow
             segment.report(0)
             tolerance = segment.tolerance(LEEWAY * min(step, first_stop))
-            advance = partial(self.bands.exponential, tolerance=tolerance)
+            advance = partial(self._bands.exponential, tolerance=tolerance)
             halves = advance(weights * step / 2, advance(weights * step / 2, state))
             return halves.distance(advance(weights * step, state)) <= tolerance
 
         useful = min(LONGER * span, USEFUL * np.diff([0, *segment.stops]).max())
-        longest = min(GAUSSIAN_STEP / (self.bands.spread(weights, state) or 1e-100), useful)
+        longest = min(GAUSSIAN_STEP / (self._bands.spread(weights, state) or 1e-100), useful)
         while not is_accurate(longest):
             longest *= SHORTER
         while longest < useful / 30 and is_accurate(LONGER * longest):
@@ -130,10 +134,10 @@ class Routes:
             x = (2 * begin + step * (1 + nodes)) / length - 1
             tolerance = segment.tolerance(begin + step)
             for weights in step * shares @ x[:, None] ** np.arange(len(envelopes)) @ envelopes:
-                state = self.bands.exponential(weights, state, tolerance, MAGNUS_ORDER)
+                state = self._bands.exponential(weights, state, tolerance, MAGNUS_ORDER)
             return state
 
-        spread = sum(self.bands.spread(weights, state) for weights in envelopes if weights.any())
+        spread = sum(self._bands.spread(weights, state) for weights in envelopes if weights.any())
         now, longest = 0.0, 1 / (spread or 1e-100)
         for stop in segment.stops:
             while now < stop:
@@ -166,7 +170,7 @@ class Routes:
         return lru_cache(KEPT_SPECTRA)(partial(_diagonalised, self._matrices))
 
     @cached_property
-    def bands(self) -> Bands:
+    def _bands(self) -> Bands:
         return Bands(self._matrices)
 
     @cached_property

@@ -14,7 +14,7 @@ from ..support.checks import RealArray
 from ..support.parallel import Runner
 from .phases import Diagonals, rounding_of
 from .plan import Plan, Seconds
-from .routes import WINDOWED, Routes, Segment
+from .routes import Routes, Segment
 from .sectors import Window, window_of
 from .state import ListedState
 
@@ -69,9 +69,6 @@ class _Walk:
         self.start = window_of(plan.basis.amplitudes(plan.problem.start))
         self.done = self.pace = 0.0  # the planned seconds so far, and those per unit of time
         self.percent = self.held = 0
-        choices = [choice for leg in plan.choices.values() for choice in leg]
-        self.is_watched = budget < np.inf and any(route in WINDOWED for route, _ in choices)
-        self.fixed_seconds = sum(seconds for route, seconds in choices if route not in WINDOWED)
 
     def along(self, leg: Leg) -> tuple[np.ndarray, RealArray]:
         """The `Window` at each stop of the leg, and how far rounding may have moved it."""
@@ -118,11 +115,10 @@ class _Walk:
         return windows, rounding[: len(windows)]
 
     def _report(self, offset: float) -> None:
-        expected = self.plan.seconds.likely
-        progress = (self.done + self.pace * offset) / expected
+        least, likely, _ = self.plan.seconds
+        progress = (self.done + self.pace * offset) / likely
         while self.percent < 99 * progress - 1:
             self.percent = next(self.percents)
-        if self.is_watched:
-            allowed = 1 if expected <= self.budget else min(progress + TRIAL, 1)
-            if self.routes.bands.seconds > allowed * (self.budget - self.fixed_seconds):
-                raise ValueError("Exact() has passed its budget.")
+        share = 1 if likely <= self.budget else min(progress + TRIAL, 1)
+        if self.routes.counted_seconds() > share * (self.budget - least):
+            raise ValueError("Exact() has passed its budget.")
