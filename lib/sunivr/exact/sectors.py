@@ -110,9 +110,9 @@ class Basis:
         return fock.matrix_on(self.states, terms, self.find)
 
     def amplitudes(self, start: Start) -> ComplexArray:
-        if start.given_vector is not None or not all(map(_is_separable, start.parts)):
-            return start.vector()[self.places_in_fock_space]
-        return start.weights @ [_amplitudes(part, self.states) for part in start.parts]
+        if start.given_vector is not None:
+            return start.given_vector[self.places_in_fock_space]
+        return start.weights @ [part.amplitudes(self.states) for part in start.parts]
 
 
 def sectors_of(start: Start, numbers: IntArray, particles: int) -> IntArray:
@@ -124,11 +124,13 @@ def sectors_of(start: Start, numbers: IntArray, particles: int) -> IntArray:
         one_state = np.bincount(supports.argmax(axis=1), part.occupations, n).astype(np.int64)
         if not any(np.ptp(numbers[:, support], axis=1).any() for support in supports):
             return one_state[None]  # it stands for all, as they share their sector
-        if not _is_separable(part):
-            return fock.fock_basis(n, particles)[np.abs(part.vector()) > NEGLIGIBLE]
-        ranges = np.array([_range(mean) for mean in part.occupations @ np.abs(part.orbitals) ** 2])
-        states = fock.states_with(1 * supports, part.occupations[None], particles, ranges)
-        return states[np.abs(_amplitudes(part, states)) > NEGLIGIBLE]
+        if part.is_separable():
+            means = part.occupations @ np.abs(part.orbitals) ** 2
+            ranges = np.array([fock.glauber_range(mean) for mean in means])
+            states = fock.states_with(1 * supports, part.occupations[None], particles, ranges)
+        else:
+            states = fock.fock_basis(n, particles)
+        return states[np.abs(part.amplitudes(states)) > NEGLIGIBLE]
 
     if start.given_vector is not None:
         states = fock.fock_basis(n, particles)[np.abs(start.given_vector) > NEGLIGIBLE]
@@ -141,33 +143,3 @@ def distinct_rows(values: IntArray) -> IntArray:
     """In descending order, and several times faster than by `np.unique`."""
     values = values[np.lexsort(-values.T[::-1])]
     return values[np.append(True, np.diff(values, axis=0).any(axis=1))]
-
-
-def _is_separable(state: NumberState) -> bool:
-    """Whether no two of its orbitals share a mode, as for one condensate or for two species."""
-    return bool(np.count_nonzero(state.orbitals, axis=0).max() == 1)
-
-
-def _amplitudes(state: NumberState, states: IntArray) -> ComplexArray:
-    """Each orbital is a product of Glauber states, one for each mode, at a fixed total."""
-    values = np.ones(len(states), complex)
-    for orbital, count in zip(state.orbitals, state.occupations):
-        support = np.flatnonzero(orbital)
-        values *= (states[:, support].sum(axis=1) == count) / _glauber(count**0.5, count)
-        for j in support:
-            values *= _glauber(count**0.5 * orbital[j], states[:, j])
-    return values
-
-
-def _range(mean: float) -> tuple[int, int]:
-    """The occupations beyond which the amplitudes of a Glauber state are negligible."""
-    reach = 13 * mean**0.5 + 40 * (mean > 0)
-    return max(int(mean - reach), 0), int(mean + reach)
-
-
-def _glauber(alpha: complex, m: IntArray) -> ComplexArray:
-    """⟨m|α⟩ by its recurrence. Logarithms of factorials would add noise, of every energy."""
-    low, high = _range(abs(alpha) ** 2)
-    ratios = alpha / np.sqrt(np.arange(low + 1, high + 1))
-    table = np.cumprod(np.append(np.exp(1j * low * np.angle(alpha)), ratios))
-    return np.pad(table / np.linalg.norm(table), 1).take(m - low + 1, mode="clip")

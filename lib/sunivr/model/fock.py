@@ -13,6 +13,7 @@ from ..support import checks, limits
 from ..support.checks import ComplexArray, IntArray, RealArray
 
 LadderTerm = tuple[tuple[int, ...], tuple[int, ...], complex]  # modes raised, lowered; coefficient
+TAIL_DEVIATIONS, TAIL_PARTICLES = 13, 40  # together, they take a Poisson amplitude under 1e-16
 
 
 def dimension(modes: int, particles: int) -> int:
@@ -130,6 +131,20 @@ def amplitudes_in(basis: IntArray, log_factors: RealArray, z: ComplexArray) -> C
     log_sizes = np.log(np.abs(z), out=np.full(z.shape, -1e200), where=z != 0)
     exponent = log_sizes @ occupations + log_factors + 1j * (np.angle(z) @ occupations)
     return np.exp(exponent, out=np.zeros_like(exponent), where=exponent.real > -100)
+
+
+def glauber_range(mean: float) -> tuple[int, int]:
+    """The occupations beyond which the amplitudes of a Glauber state are negligible."""
+    reach = TAIL_DEVIATIONS * mean**0.5 + TAIL_PARTICLES * (mean > 0)
+    return max(int(mean - reach), 0), int(mean + reach)
+
+
+def glauber(alpha: complex, m: IntArray) -> ComplexArray:
+    """⟨m|α⟩ by its recurrence. Logarithms of factorials would add noise, of every energy."""
+    low, high = glauber_range(abs(alpha) ** 2)
+    ratios = alpha / np.sqrt(np.arange(low + 1, high + 1))
+    table = np.cumprod(np.append(np.exp(1j * low * np.angle(alpha)), ratios))
+    return np.pad(table / np.linalg.norm(table), 1).take(m - low + 1, mode="clip")
 
 
 def lowering(basis: IntArray, *modes: int) -> tuple[IntArray, RealArray]:

@@ -58,18 +58,30 @@ class NumberState(_Ket):
         return (self.log_multinomial() + float(xlogy(m, m / m.sum()).sum())) / 2
 
     def vector(self) -> ComplexArray:
-        n, m = self.orbitals.shape[1], self.occupations
-        if len(m) == 1:
-            return fock.coherent_amplitudes(self.orbitals[0], m[0])
-        basis = fock.fock_basis(n, m.sum())
-        if np.count_nonzero(self.orbitals) == len(m):  # each orbital is a mode
-            phase = np.prod(self.orbitals.sum(axis=1) ** m)
-            return phase * (basis == m @ (self.orbitals != 0)).all(axis=1)
-        return self._as_eigenvector(basis) if n == 2 else self._filled()
+        return self.amplitudes(fock.fock_basis(self.orbitals.shape[1], self.occupations.sum()))
 
-    def _as_eigenvector(self, basis: IntArray) -> ComplexArray:
+    def is_separable(self) -> bool:
+        """Whether no two orbitals share a mode, as for one condensate or for two species."""
+        return bool(np.count_nonzero(self.orbitals, axis=0).max() == 1)
+
+    def amplitudes(self, states: IntArray) -> ComplexArray:
+        """On a list of number states. Unless it is separable, the whole vector is built first."""
+        if not self.is_separable():
+            vector = self._as_eigenvector() if states.shape[1] == 2 else self._filled()
+            return vector[fock.places(states, int(self.occupations.sum()))]
+        # Each orbital is a product of Glauber states, one for each mode, at a fixed total.
+        values = np.ones(len(states), complex)
+        for orbital, count in zip(self.orbitals, self.occupations):
+            support = np.flatnonzero(orbital)
+            values *= (states[:, support].sum(axis=1) == count) / fock.glauber(count**0.5, count)
+            for j in support:
+                values *= fock.glauber(count**0.5 * orbital[j], states[:, j])
+        return values
+
+    def _as_eigenvector(self) -> ComplexArray:
         """In two modes the number in an orbital is a tridiagonal matrix, so this costs only N."""
         orbital, m = self.orbitals[0], self.occupations
+        basis = fock.fock_basis(2, m.sum())
         diagonal = basis @ np.abs(orbital) ** 2
         band = abs(orbital.prod()) * np.sqrt(basis[:-1, 0] * basis[1:, 1])
         real = eigh_tridiagonal(diagonal, band, select="i", select_range=(m[0], m[0]))[1][:, 0]
