@@ -17,7 +17,7 @@ from ..support import checks
 from ..support.checks import AccuracyWarning, ComplexArray, IntArray, RealArray
 from .sectors import Basis, conserved_numbers, distinct_rows
 
-RESOLUTION = 1e-12  # of the spectrum's width: closer levels are degenerate, weaker couplings absent
+RESOLUTION = 1e-12  # relative: closer levels are degenerate, and weaker couplings are rounding
 LARGEST_DENSE = 200  # states
 STIFF = 1000  # the spectrum's width over that of the couplings, beyond which Lanczos stalls
 MOST_STEPS, MOST_RESTARTS = 500, 2000  # of conjugate gradients, and of Lanczos
@@ -149,7 +149,8 @@ def _preconditioned(
 def _just_below_spectrum(H: sparse.csr_array) -> float:
     """By bisection: the banded H − E has a Cholesky factor only if no eigenvalue is under E."""
     bands = np.array([np.pad(H.diagonal(-k), (0, k)) for k in range(3)])
-    low, high, cholesky = 1.0, H.diagonal().real.min(), get_lapack_funcs("pbtrf", [bands])
+    cholesky = get_lapack_funcs("pbtrf", [bands])
+    low, high = 1.0, H.diagonal().real.min()
     near = 0.1 / H.shape[0]  # a tenth of the mean spacing of the levels
     while high - low > near:
         middle = (low + high) / 2

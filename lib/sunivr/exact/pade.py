@@ -38,7 +38,8 @@ class Bands:
     def spread(self, weights: RealArray, state: Window) -> float:
         """The standard deviation of H in a unit state."""
         low, high = max(state.first - 2, 0), min(state.end + 2, self.lower.shape[2])
-        H, vector = np.tensordot(weights, self.lower[..., low:high], 1), state.between(low, high)
+        H = np.tensordot(weights, self.lower[..., low:high], 1)
+        vector = state.between(low, high)
         acted = H[0] * vector
         for k in range(1, len(H)):
             acted[k:] += H[k, k:] * vector[:-k]

@@ -11,7 +11,7 @@ from ..model.operators import Operator, ladder_terms
 from ..model.properties import fastest_frequency, is_diagonal
 from ..problem import Problem
 from ..support import limits
-from ..support.checks import IntArray, RealArray
+from ..support.checks import RealArray
 from .routes import KEPT_SPECTRA, WINDOWED, Route, Routes
 from .sectors import Basis, conserved_numbers, sectors_of
 
@@ -37,6 +37,7 @@ PADE = Price(per_segment=5e-4, per_entry=4e-9)
 MAGNUS = Price(per_step=2e-4, per_entry=2e-7)
 COMPILED = 5e-3  # added for a kernel, so that small problems compile nothing
 LARGEST_DENSE = 2000  # states
+BYTES_PER_AMPLITUDE = 48  # of a result, with the copies that are made of it
 
 # The steps of each route, also fitted.
 NORM = 1 / 3  # of H, over N times its fastest frequency
@@ -73,7 +74,8 @@ class Plan:
             fock.check_dimension(problem.modes, N, 8 * BATCH, "Exact()")
 
         # Mode energies that add up to a conserved number, like a Zeeman shift, are only phases.
-        self.operators, self.shifts = problem.operators, []
+        self.operators = problem.operators
+        self.shifts = []
         if not self.basis.is_whole:
             energies = np.array([A.one_body.diagonal().real for A in problem.operators])
             conserved = energies @ np.linalg.pinv(numbers) @ numbers
@@ -129,7 +131,7 @@ class Plan:
 
         # Padé's approximant pays only for the energies and the rows in use.
         spread, rows = self._extent((self.problem.interaction_rates[leg.indices] * spans).cumsum())
-        self.check_memory(48 * len(self.problem.times) * rows.max())
+        self.check_memory(BYTES_PER_AMPLITUDE * len(self.problem.times) * rows.max())
         occupied = np.minimum(TAILS * spread * angles, radians)
         pade = PADE.of(occupied + PADE_TEST + PADE_PER_STOP * stops, rows)
         fourth_order = MAGNUS_PER_ANGLE * angles * (N * angles.sum()) ** (1 / 4)
@@ -147,7 +149,7 @@ class Plan:
             Routes.magnus: (is_banded, MAGNUS.of(tested, rows) + compiled, tested),
         }
 
-    def _extent(self, sheared: RealArray) -> tuple[RealArray, IntArray]:
+    def _extent(self, sheared: RealArray) -> tuple[RealArray, RealArray]:
         """The spread in energy and the rows in use, after these angles of collisions.
 
         Collisions shear the state, and a later segment may turn that into energy.

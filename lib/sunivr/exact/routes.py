@@ -28,8 +28,10 @@ MARGIN = 0.85  # a step this much shorter has 10⁴ times less error, at every e
 LEEWAY = 300  # so the test may miss by this many times a step's rounding
 SHORTER, LONGER = 0.7, 1.2  # the changes of a step under test
 USEFUL = 35  # times the longest wait for a stop; the state would spread during a longer test
+WORTH_A_TEST = 30  # steps, from which a search for a longer one pays
 
 MAGNUS_ORDER = 12  # of each approximant in a step
+SAFETY, LEAST_CHANGE, MOST_CHANGE = 0.9, 0.3, 2  # of its length
 MAGNUS_FLOOR = 1 / 300  # of the tolerance; rounding alone would pass a smaller limit on a step
 
 
@@ -119,7 +121,7 @@ class Routes:
         longest = min(GAUSSIAN_STEP / (self._bands.spread(weights, state) or 1e-100), useful)
         while not is_accurate(longest):
             longest *= SHORTER
-        while longest < useful / 30 and is_accurate(LONGER * longest):
+        while longest < useful / WORTH_A_TEST and is_accurate(LONGER * longest):
             longest *= LONGER
         return longest
 
@@ -151,7 +153,8 @@ class Routes:
                 if error <= allowed:
                     state, now = halves, now + step if count > 1 else stop
                 if error > allowed or step > longest / 2:  # a step that was cut short says little
-                    longest = step * min(max(0.9 * (allowed / (error + 1e-100)) ** 0.2, 0.3), 2)
+                    change = SAFETY * (allowed / (error + 1e-100)) ** (1 / 5)
+                    longest = step * min(max(change, LEAST_CHANGE), MOST_CHANGE)
                 segment.report(now)
             yield state
 

@@ -41,13 +41,7 @@ class Exact(Method):
             windows, rounding = problem.outward(_Walk(plan, percents, budget).along)
             list(percents)
         if any(shift.one_body.any() for shift in plan.shifts):
-            units = np.eye(len(plan.shifts))
-            areas = np.transpose([problem.schedule.integral(r, problem.moments) for r in units])
-            angles = problem.angles_of(plan.shifts)
-            rounding += [rounding_of(*pair, plan.basis) for pair in zip(angles, windows)]
-            shifted = Diagonals(plan.shifts, plan.basis.states).turned(windows, areas)
-            for window, turned in zip(windows, shifted):
-                window.amplitudes[:] = turned.amplitudes
+            rounding += _apply_shifts(plan, windows)
         state = ListedState(plan.basis, windows)
         return Solution(state, Diagnostics(np.zeros(len(windows)), rounding=rounding))
 
@@ -58,6 +52,18 @@ def exact_seconds(problem: Problem) -> Seconds:
         return Plan(problem).seconds
     except ValueError:
         return Seconds(np.inf, np.inf, np.inf)
+
+
+def _apply_shifts(plan: Plan, windows: np.ndarray) -> list[float]:
+    """Turn the windows in place by the phases that the plan set aside; return their rounding."""
+    problem = plan.problem
+    units = np.eye(len(plan.shifts))
+    areas = np.transpose([problem.schedule.integral(unit, problem.moments) for unit in units])
+    shifts = Diagonals(plan.shifts, plan.basis.states)
+    for window, turned in zip(windows, shifts.turned(windows, areas)):
+        window.amplitudes[:] = turned.amplitudes
+    angles = problem.angles_of(plan.shifts)
+    return [rounding_of(angle, window, plan.basis) for angle, window in zip(angles, windows)]
 
 
 class _Walk:
@@ -81,8 +87,10 @@ class _Walk:
         members = np.split(order, np.searchsorted(segments[order], np.arange(1, count)))
         frequencies = np.abs(leg.envelopes).sum(axis=1) @ plan.frequencies
 
-        windows, rounding = np.empty(len(leg.offsets), object), np.empty(len(offsets))
-        state, noise, moved = self.start, 0.0, 0.0
+        windows = np.empty(len(leg.offsets), object)
+        rounding = np.empty(len(offsets))
+        state = self.start
+        moved = noise = 0.0  # by rounding so far, and the part of that which has every energy
         for i, (route, seconds) in enumerate(plan.choices[leg.sign]):
             here = members[i]
             stops = offsets[here].tolist()
@@ -90,7 +98,8 @@ class _Walk:
             # A matrix rounds each energy by itself. Exact phases round only the coefficients.
             rate = noise_rate = ROUNDING * frequencies[i] * plan.problem.particles
             if route is Routes.phases:
-                rate, noise_rate = rounding_of(frequencies[i] * span, state, plan.basis) / span, 0
+                rate = rounding_of(frequencies[i] * span, state, plan.basis) / span
+                noise_rate = 0
             rounding[here] = moved + rate * offsets[here]
             self.pace = seconds / span
             segment = Segment(

@@ -13,6 +13,7 @@ from ..support import limits
 from ..support.checks import ComplexArray, RealArray
 from .sectors import Basis, Window
 
+BLOCK = 2**16  # amplitudes, up to which several times are read in one product
 SPARSE = 1 / 30  # of the Fock space; for an overlap it pays to keep to a list shorter than that
 
 
@@ -21,7 +22,8 @@ class ListedState(State):
 
     def __init__(self, basis: Basis, windows: Sequence[Window]) -> None:
         self.basis, self.modes, self.particles = basis, basis.modes, basis.particles
-        self.blocks, count = [], 1 + 2**16 // len(basis)
+        self.blocks = []
+        count = 1 + BLOCK // len(basis)
         for first in range(0, len(windows), count):
             some = windows[first : first + count]
             low, high = min(window.first for window in some), max(window.end for window in some)
@@ -35,7 +37,8 @@ class ListedState(State):
         return (np.hstack(values) / self.squared_norms)[:, None]
 
     def variance(self, A: Operator) -> RealArray:
-        matrix, values = self.basis.matrix(A).astype(complex).tocsc(), []
+        matrix = self.basis.matrix(A).astype(complex).tocsc()
+        values = []
         for rows, kets in self.blocks:
             columns = matrix[:, rows]
             low = columns.indices.min(initial=rows.start)
@@ -69,7 +72,8 @@ class ListedState(State):
         return np.hstack(columns)
 
     def distribution(self, mode: int, jackknife: int) -> RealArray:
-        counts, size, kets = self.basis.states[:, mode], self.particles + 1, self._kets()
+        counts = self.basis.states[:, mode]
+        size, kets = self.particles + 1, self._kets()
         limits.check_memory(24 * size * len(kets), "distribution", "Use fewer times.")
         return np.array([np.bincount(counts[rows], np.abs(ket) ** 2, size) for rows, ket in kets])
 

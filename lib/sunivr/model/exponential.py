@@ -8,6 +8,7 @@ from scipy import fft, sparse
 from ..support.checks import ComplexArray, RealArray
 
 LEG_ANGLE, LEG_TIMES = 4000.0, 128  # how far one expansion reaches: in ‖H‖t, and in output times
+TAIL, FEWEST = 10, 20  # terms past the angle a: the Bessel function falls off over a^⅓ of them
 BATCH = 64  # Chebyshev vectors added to the output in one matrix product
 Report = Callable[[float], None]  # is told the time that the work has reached
 
@@ -25,11 +26,13 @@ def exponential(
     """The vector at each of the ascending `times`, from 0 on, by Chebyshev polynomials."""
     low, high = spectrum_bounds(H)
     centre, radius = (high + low) / 2, (high - low) / 2 or 1.0
-    X, reached = (H - centre * sparse.eye_array(len(vector))) / radius, 0.0
+    X = (H - centre * sparse.eye_array(len(vector))) / radius
+    reached = 0.0
     for stops, count in _legs(radius * times):
         marks = np.linspace(reached, reached + stops[-1], _batches(stops)) / radius
         vectors = _chebyshev(X, vector, stops, map(report, marks))
-        vector, reached = vectors[-1].copy(), reached + stops[-1]
+        vector = vectors[-1].copy()
+        reached += stops[-1]
         yield from vectors[:count] * np.exp(-1j * centre * times[:count, None])
         times = times[count:]
 
@@ -46,7 +49,7 @@ def _legs(angles: RealArray) -> Iterator[tuple[RealArray, int]]:
 
 def _terms(angles: RealArray) -> RealArray:
     """The number of terms after which the expansion has converged, for each angle."""
-    return angles + 10 * angles ** (1 / 3) + 20
+    return angles + TAIL * angles ** (1 / 3) + FEWEST
 
 
 def _batches(angles: RealArray) -> int:
@@ -67,7 +70,8 @@ def _chebyshev(
         vector = vector.real  # type: ignore[assignment]
     twice = (2 * X).astype(vector.dtype).tocsr()
     batch = np.empty((BATCH, len(vector)), vector.dtype)
-    batch[-2], batch[-1] = twice @ (twice @ vector) / 2 - vector, twice @ vector / 2  # T₋₂, T₋₁
+    batch[-1] = twice @ vector / 2  # T₋₁ = T₁
+    batch[-2] = twice @ batch[-1] - vector
     even, odd = np.zeros((2, len(angles), batch.view(float).shape[1]))
     for first in range(0, order, BATCH):
         next(ticks)
