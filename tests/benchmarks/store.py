@@ -9,13 +9,13 @@ import nbformat
 BOOK = Path(__file__).parents[2] / "book"
 
 
-def store(page, target, results):
-    """Rewrite the cell of `page` that has the tag "measured"."""
+def store(page, target, results, name="measured"):
+    """Rewrite the cell of `page` that has the tag `name`, and gives `name` its value."""
     rounded = json.loads(json.dumps(results), parse_float=lambda text: float(f"{float(text):.3g}"))
-    entries = "".join(f"{name!r}:\n{listing(value)},\n" for name, value in rounded.items())
+    entries = "".join(f"{key!r}:\n{listing(value)},\n" for key, value in rounded.items())
     notebook = nbformat.read(BOOK / page, as_version=4)
-    (cell,) = (cell for cell in notebook.cells if "measured" in cell.metadata.get("tags", []))
-    cell.source = f"# Written by `make {target}`.\nmeasured = {{\n{entries}}}  # fmt: skip"
+    (cell,) = (cell for cell in notebook.cells if name in cell.metadata.get("tags", []))
+    cell.source = f"# Written by `make {target}`.\n{name} = {{\n{entries}}}  # fmt: skip"
     nbformat.write(notebook, BOOK / page)
 
 
