@@ -22,6 +22,7 @@ from .semiclassical.classical import Classical
 from .semiclassical.herman_kluk import HermanKluk
 from .semiclassical.ivr import IVR
 from .semiclassical.propagator import Trajectory, boundary_trajectories, trajectory
+from .semiclassical.saddles import saddle_sum
 from .semiclassical.sampling import Grid, Sobol
 from .semiclassical.wigner import TruncatedWigner
 from .support.checks import AccuracyWarning
@@ -61,6 +62,7 @@ __all__ = [
     "paper",
     "piecewise",
     "reduced_triple_well",
+    "saddle_sum",
     "spin",
     "superposition",
     "to_chart",

@@ -59,3 +59,22 @@ def test_boundary_trajectories_hit_the_target_and_the_nearest_gives_the_propagat
 def test_a_singular_start_is_refused():
     with pytest.raises(ValueError, match="singular"):
         sv.trajectory(sv.reduced_triple_well(30, -1, -1), [1], [-1], 1)
+
+
+def test_chaos_is_named_when_it_has_used_up_the_digits():
+    H, w = sv.triple_well(30, -1, -1.8), np.array([0.45, 0.15 + 0.05j])
+    early = sv.trajectory(H, w, w.conj(), 70)
+    assert early.wbar == pytest.approx(early.w.conj(), abs=1e-7)
+    with pytest.warns(sv.AccuracyWarning, match=r"chaos: by \|t\| = [89]\d"):
+        late = sv.trajectory(H, w, w.conj(), 115)
+    assert late.wbar != pytest.approx(late.w.conj(), abs=1e-7)
+    with pytest.raises(ValueError, match="chaos"):
+        sv.trajectory(H, w, w.conj(), 200)
+
+
+def test_guesses_that_are_singular_or_repeated_add_no_root():
+    H = sv.reduced_triple_well(30, -1, -1)
+    for time in 0, 0.1, -0.1:
+        (root,) = sv.boundary_trajectories(H, [1], [0.9], time, [-1, 1, 1, 1.1])
+        assert root.wbar[-1] == pytest.approx(0.9, abs=1e-10)
+    assert sv.boundary_trajectories(H, [1], [0.9], 0.1, [-1]) == []

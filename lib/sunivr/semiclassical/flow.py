@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..drives.schedule import Leg, Moments
+from ..drives.schedule import Leg, Moments, moments
 from ..jit.kernel import LANES, Kernel
 from ..model.coherent import perpendicular
 from ..model.properties import contraction
@@ -68,11 +68,18 @@ def _unit_states(values: ComplexArray, n: int) -> ComplexArray:
 class Flow:
     """Hamilton's equations for the normal symbol of the Hamiltonian, or for its Weyl symbol.
 
-    `real` trajectories keep z = z̄*. `precise` asks for all the digits there are.
+    `real` trajectories keep z = z̄*. `precise` asks for all the digits there are, and `slack`
+    multiplies the error that is otherwise allowed.
     """
 
     def __init__(
-        self, problem: Problem, *, weyl: bool = False, real: bool = False, precise: bool = False
+        self,
+        problem: Problem,
+        *,
+        weyl: bool = False,
+        real: bool = False,
+        precise: bool = False,
+        slack: float = 1,
     ) -> None:
         N, n, operators = problem.particles, problem.modes, problem.operators
         self.problem, self.particles, self.modes = problem, N, n
@@ -87,10 +94,14 @@ class Flow:
         indices, couplings = np.ascontiguousarray(indices), np.ascontiguousarray(couplings)
         self.model = Model((0,) * n, dense, one_body, indices, couplings, real)
 
-        self.control = _step_control(problem, precise, may_run_away=not (precise or real))
+        self.control = _step_control(problem, precise, slack, may_run_away=not (precise or real))
         ends = problem.schedule.ends()
         splittings = problem.splittings
         self.rotations = splittings.rotations(ends if splittings.parts.any() else ends[:0])
+
+    def moments(self, times: RealArray) -> Moments:
+        """Any `times` of a constant H, which has one segment on each side of the start."""
+        return moments(self.problem.schedule.before - (times < 0), times)
 
     def follow(
         self,
@@ -110,7 +121,7 @@ class Flow:
         """
         count, n = zbar.shape
         if tangents is None:
-            tangents = np.pad(perpendicular(z.conj() / _lengths(z)), ((0, 0), (0, 0), (0, n)))
+            tangents = np.pad(perpendicular(z.conj() / length(z)), ((0, 0), (0, 0), (0, n)))
         starts = np.hstack(
             [np.zeros((count, ZBAR)), zbar, z, tangents.reshape(count, tangents.size // count)]
         ).T
@@ -161,8 +172,9 @@ class Flow:
         return integrate(starts, course, model, envelopes, N, control, recorded, stop_flag())
 
 
-def _step_control(problem: Problem, precise: bool, may_run_away: bool) -> StepControl:
+def _step_control(problem: Problem, precise: bool, slack: float, may_run_away: bool) -> StepControl:
     stricter = max(1, problem.angle / SHORT_RUN)  # errors add up, so a long run gets less a step
+    stricter /= slack
     usual = min(PHASE_TOLERANCE / (problem.particles + 10), LOOSEST)
     tolerance = TIGHTEST if precise else max(TIGHTEST, usual / stricter)
     tangent_tolerance = TIGHTEST if precise else TANGENT_TOLERANCE / stricter
@@ -172,5 +184,5 @@ def _step_control(problem: Problem, precise: bool, may_run_away: bool) -> StepCo
     return StepControl(tolerance, tangent_tolerance, step / 4, least, np.inf)
 
 
-def _lengths(z: ComplexArray) -> RealArray:
+def length(z: ComplexArray) -> RealArray:
     return np.linalg.norm(z, axis=-1, keepdims=True)
