@@ -89,7 +89,7 @@ def propagator(now: Trajectories, N: int) -> Array:
 
 
 def equations_of_motion(H: Hamiltonian, w: Array, wbar: Array) -> Array:
-    """Eq. (6): dw/dt = −i ξ ∂H/∂w̄ and dw̄/dt = i ξ̄ ∂H/∂w, stacked."""
+    """Eq. (6): dw/dt = −i ξ ∂H/∂w̄ and dw̄/dt = i ξᵀ ∂H/∂w, stacked."""
     by_wbar = _gradient(H.N, H.h, H.V, w, wbar)
     by_w = _gradient(H.N, H.h.T, H.V.T, wbar, w)
     scale = (1 + _dot(wbar, w)[..., None]) / H.N  # ξ = scale (1 + w ⊗ w̄)
