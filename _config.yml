@@ -15,6 +15,7 @@ sphinx:
   recursive_update: true
   extra_extensions: [sphinx.ext.autodoc, sphinx.ext.mathjax, sphinx-mathjax-offline]
   local_extensions:
+    anchors: book/_tools
     book_build: book/_tools
     glossary: book/_tools
     markdown_docstrings: book/_tools
