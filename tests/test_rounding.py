@@ -96,6 +96,7 @@ def test_every_method_says_that_it_cannot_hold_an_optical_phase(method):
         result = sv.evolve(ramsey(100, 4.29e14), [1, 0], [1e-6, 1], method)
     if not isinstance(method, sv.Classical | sv.TruncatedWigner):
         assert result.trusted_until == 1e-6
+        assert "trusted until t = 1e-06" in repr(result)
 
 
 @pytest.mark.parametrize("axis", [0, 2], ids=["diagonalised", "conserved"])

@@ -255,7 +255,7 @@ class Result:
                 lines[-1] += f", weight bound {self.weight_bound:g}"
         if size := solution.state.size():
             lines.append(size)
-        if len(lines) > 1 and self._trust.can_judge:
+        if self._trust.can_judge and (len(lines) > 1 or self._trust.failed.any()):
             lines += self._trust.summary()
         if solution.reason:
             lines.append(solution.reason)
