@@ -100,4 +100,5 @@ if __name__ == "__main__":
         print(family, results[family], flush=True)
     seeds = range(FIRST_SEED, FIRST_SEED + 12)
     limits = {name: prefactor_limits(map(draw, seeds)) for name, draw in UNSTABLE.items()}
-    store("reference/trust.ipynb", "survey", {"families": results, "prefactor limits": limits})
+    store("reference/trust.ipynb", "survey", results)
+    store("reference/trust.ipynb", "survey", limits, name="limits")
