@@ -164,7 +164,8 @@ def follow(H: Hamiltonian, start: Trajectories, times: Array, cutoff: float) -> 
     # Each takes its own steps, since w races past the pole of the chart.
     least_step = _SHORTEST * times[-1]
     clock, step = np.zeros(len(y)), np.full(len(y), least_step)
-    kept, stops = np.ones(len(y), bool), np.zeros(len(y), int)
+    kept = np.ones(len(y), bool)
+    stops = np.zeros(len(y), int)  # how many of the times each has reached
     while (a := np.flatnonzero(kept & (stops < len(times)))).size:
         dt = np.minimum(step[a], times[stops[a]] - clock[a])
         new, slope, error = _runge_kutta(H, y[a], dy[a], dt[:, None])
@@ -172,6 +173,7 @@ def follow(H: Hamiltonian, start: Trajectories, times: Array, cutoff: float) -> 
         good = error < 1
         y[a[good]], dy[a[good]] = new[good], slope[good]
         clock[a[good]] += dt[good]
+        # Eq. (22) broken at t removes a trajectory for τ > t, so not at 0.
         now, rate = _unpack(H, y[a]), _unpack(H, dy[a])
         kept[a] = (growth_rate(now, rate, H.N) < cutoff) | (clock[a] == 0)
         if (stuck := a[~good & (dt <= least_step)]).size:
