@@ -1,6 +1,7 @@
 """What is committed of the notebooks: code that runs alone, and text that nbval compares."""
 
 import ast
+import symtable
 from pathlib import Path
 
 import nbformat
@@ -40,3 +41,43 @@ def test_a_downloaded_notebook_imports_no_file_beside_it(path):
     beside = {p.stem for p in path.parent.iterdir() if p.suffix == ".py" or p.is_dir()}
     imported = set(imported_modules(path))
     assert imported and not imported & beside
+
+
+def globals_of(scope, uses):
+    """The global names of `scope`, and of the scopes within it, for which `uses` is true."""
+    names = {s.get_name() for s in scope.get_symbols() if s.is_global() and uses(s)}
+    return names.union(*(globals_of(inner, uses) for inner in scope.get_children()))
+
+
+def rebound_under_figures(sources):
+    """Pairs of a figure's function and a global that it reaches, which a later cell binds again."""
+    reads, watched, found = {}, {}, set()
+    for source in map(TransformerManager().transform_cell, sources):
+        cell = symtable.symtable(source, "cell", "exec")
+        bound = globals_of(cell, symtable.Symbol.is_assigned)
+        found |= {(figure, name) for figure, names in watched.items() for name in names & bound}
+        reads = {name: names for name, names in reads.items() if name not in bound}
+        for function in cell.get_children():
+            reads[function.get_name()] = globals_of(function, symtable.Symbol.is_referenced)
+        for node in ast.parse(source).body:
+            if any("Control(" in ast.unparse(d) for d in getattr(node, "decorator_list", [])):
+                names = reads[node.name]
+                while more := set().union(*(reads.get(name, ()) for name in names)) - names:
+                    names = names | more
+                watched[node.name] = watched.get(node.name, set()) | names
+    return found
+
+
+def test_a_name_rebound_under_a_figure_is_found():
+    cells = [
+        "a = b = c = 1\ndef helper(): return [a for _ in 'x']",
+        "@figure('', t=Control('t', [b, 2]))\ndef draw(ax, t): c = helper() + d",
+        "for a in 1, 2: b = c = [d for d in 'x']",
+    ]
+    assert rebound_under_figures(cells) == {("draw", "a")}
+
+
+@each_notebook
+def test_no_later_cell_changes_what_a_figure_reads(path):
+    cells = nbformat.read(path, as_version=4).cells
+    assert not rebound_under_figures(cell.source for cell in cells if cell.cell_type == "code")
