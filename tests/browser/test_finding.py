@@ -1,5 +1,6 @@
 """Search, the glossary, the guide to the paper and the download button, from file://."""
 
+import re
 from functools import cache
 from urllib.parse import unquote, urldefrag, urljoin
 from urllib.request import urlopen
@@ -59,6 +60,21 @@ def test_each_link_to_a_place_finds_it(name):
     places = [urldefrag(link) for link in links if link.startswith("file:") and "#" in link]
     lost = [place for place in places if not article(place.url).find(id=unquote(place.fragment))]
     assert [place for place in lost if place.fragment] == []
+
+
+def test_each_row_of_the_guide_links_to_a_place_and_not_to_the_top_of_a_chapter():
+    sections = [article(url(GUIDE)).find(id=name) for name in ("equations", "figures")]
+    rows = [row for section in sections for row in section.select("tbody tr")]
+    assert len(rows) > 20
+    assert [row.text for row in rows if not re.search(r"/\d\w+\.html#.", row.a["href"])] == []
+
+
+def test_a_link_of_the_guide_shows_the_equation(open_page):
+    page = open_page(url(GUIDE))
+    row = page.locator("#equations tbody tr", has_text=re.compile(r"^\W*(Equation)?\W*\(5\)"))
+    follow(page, row.locator("a[href*='02_propagator.html#']").first)
+    equation = page.locator("div.math", has=page.locator("mjx-assistive-mml", has_text="(5)"))
+    expect(equation.first).to_be_in_viewport(**PATIENT)
 
 
 def test_the_download_button_saves_the_notebook(open_page):
