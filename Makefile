@@ -41,6 +41,7 @@ bench: $(READY)
 survey: $(READY)
 	$(PYTEST) tests --ignore tests/browser -m calibration
 	PYTHONPATH=tests $(RUN) benchmarks.survey
+	PYTHONPATH=tests $(RUN) benchmarks.saddle_survey
 
 outputs: $(READY)
 	.venv/bin/python book/_tools/store_outputs.py $(NOTEBOOKS)

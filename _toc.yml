@@ -25,6 +25,7 @@ parts:
     numbered: 1
     chapters:
       - file: book/12_oscillators
+      - file: book/13_many_wells
   - caption: Reference
     chapters:
       - file: book/reference/recipe
@@ -46,6 +47,7 @@ parts:
     chapters:
       - file: book/reference/numerics
       - file: book/reference/sums
+      - file: book/reference/saddles
       - file: book/reference/exact
       - file: book/reference/comoving
       - file: book/reference/live_figure

@@ -3,7 +3,7 @@
 import warnings
 
 import sunivr as sv
-from benchmarks import laboratory, machine, solvers
+from benchmarks import laboratory, machine, many_wells, solvers
 from benchmarks.store import store
 
 warnings.simplefilter("ignore", sv.AccuracyWarning)
@@ -31,3 +31,4 @@ for table in (
         print(row, flush=True)
 
 store("reference/performance.ipynb", "bench", results)
+many_wells.measure()

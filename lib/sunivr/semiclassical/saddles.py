@@ -69,7 +69,7 @@ def saddle_sum(
     noise, and many modes are within reach. `progress` is as in `evolve`.
 
     An `AccuracyWarning` says when `error` passes a tenth of the typical size of the sum, or the
-    sum passes 1. Neither sees the next order in 1/N, which is mostly a common phase of about χt/N.
+    sum passes 1. Neither sees the next order in 1/N, which is mostly a common phase of order χt/N.
 
     >>> import sunivr as sv
     >>> H = sv.bose_hubbard(400, sites=4, hopping=0.2, interaction=0.05, periodic=True)
