@@ -136,7 +136,7 @@ def boundary_trajectories(
 
     (roots,) = Runner(False).map(solve, [(from_chart(starts.reshape(-1, len(w))),)], 1, "")
     paths = []
-    for root in roots:
+    for root in Runner().track(roots, len(roots), "roots"):
         with suppress(_Runaway):
             paths.append(trajectory(H, w, to_chart(root), [0, time]))
     return sorted(paths, key=lambda path: np.linalg.norm(path.wbar[0] - w.conj()))
