@@ -59,9 +59,8 @@ def states_with(
     """
     n = numbers.shape[1]
     states = np.full((len(values), 1), particles, np.int64)
-    for j in range(
-        n - 1
-    ):  # mode j keeps from `high` down to `low` particles, and passes the rest on
+    # Mode j keeps from `high` down to `low` particles, and passes the rest on.
+    for j in range(n - 1):
         left = states[:, -1]
         low, most = (0, particles) if ranges is None else ranges[j]
         high = np.minimum(most, left)
