@@ -1,6 +1,7 @@
 """What is committed of the notebooks: code that runs alone, and text that nbval compares."""
 
 import ast
+import re
 import symtable
 from pathlib import Path
 
@@ -24,6 +25,31 @@ def test_only_printed_text_is_stored_and_all_of_it_is_compared(path):
             )
             assert cell.execution_count, "nbval does not compare a cell that was never run"
             assert not (cell.outputs and "nbval-ignore-output" in cell.metadata.get("tags", []))
+
+
+def prose(path):
+    cells = nbformat.read(path, as_version=4).cells
+    return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
+@each_notebook
+def test_no_markup_is_left_that_jupyterlab_would_show_raw(path):
+    assert not re.findall(r"^:::.*|^```\{.*|\{[a-z:-]+\}`|^\(.*\)=$", prose(path), re.MULTILINE)
+
+
+@each_notebook
+def test_the_code_of_a_solution_is_folded_in_jupyterlab_too(path):
+    for cell in nbformat.read(path, as_version=4).cells:
+        if "solution's" in cell.metadata.get("mystnb", {}).get("code_prompt_show", ""):
+            assert cell.metadata.get("jupyter") == dict(source_hidden=True, outputs_hidden=True)
+
+
+@each_notebook
+def test_links_to_the_glossary_spell_its_headings_as_jupyterlab_does(path):
+    headings = re.findall(r"^#+ (.+)", (BOOK / "reference/glossary.md").read_text("utf-8"), re.M)
+    anchors = set(re.findall(r"glossary\.md#([^)]+)", prose(path)))
+    assert anchors <= {heading.replace(" ", "-") for heading in headings}
+    assert anchors or not path.name[0].isdigit(), "a chapter links the terms that it uses"
 
 
 def imported_modules(path):

@@ -1,9 +1,11 @@
-"""Both kinds of figure in a real JupyterLab."""
+"""Both kinds of figure, a solution and a link to the glossary, in a real JupyterLab."""
 
+import itertools
 import json
 import os
 import re
 import secrets
+import shutil
 import subprocess
 import sys
 import time
@@ -12,8 +14,10 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from built_book import ROOT
 from explorers import settle
 
+LINK = "[a term](reference/glossary.md#Wigner-function)"
 CELLS = [
     """from sunivr.widgets import Control, explorer, figure
 @figure("A line.", height=1.5, t=Control("time", [0.0, 0.5, 1]))
@@ -25,10 +29,24 @@ def line(ax, t):
 ]
 
 
+def solution():
+    """A solution of the book that has mathematics, and its code."""
+    for path in sorted(ROOT.glob("book/*.ipynb")):
+        for text, code in itertools.pairwise(nbformat.read(path, 4).cells):
+            folded = text.source.partition("<details")[2]
+            if "$" in folded and "jupyter" in code.metadata:
+                code.source, code.outputs = "pass\nthe_answer = 42", []
+                return [nbformat.v4.new_markdown_cell(f"<details{folded}"), code]
+    raise AssertionError("No solution is folded.")
+
+
 @pytest.fixture
 def lab(browser, tmp_path):
     kernel = dict(kernelspec=dict(name="python3", display_name="Python"))
-    cells = list(map(nbformat.v4.new_code_cell, CELLS))
+    cells = [nbformat.v4.new_markdown_cell(LINK), *solution()]
+    cells += map(nbformat.v4.new_code_cell, CELLS)
+    (tmp_path / "reference").mkdir()
+    shutil.copy(ROOT / "book/reference/glossary.md", tmp_path / "reference")
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "page.ipynb")
     token = secrets.token_hex()
     folders = "JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTERLAB_WORKSPACES_DIR"
@@ -52,7 +70,7 @@ def lab(browser, tmp_path):
             server.terminate()
 
 
-def test_a_slider_recomputes_and_plays_and_an_explorer_answers(lab, open_page):
+def test_the_figures_answer_a_solution_unfolds_and_a_term_is_found(lab, open_page):
     home, token = lab
     tall = dict(width=1200, height=1600)  # JupyterLab draws only the cells in view
     page = open_page(f"{home}lab/tree/page.ipynb?token={token}", home, viewport=tall)
@@ -78,3 +96,13 @@ def test_a_slider_recomputes_and_plays_and_an_explorer_answers(lab, open_page):
     for _ in range(3):
         page.keyboard.press("ArrowUp")
     expect(note).to_contain_text("+ 0.04i")
+
+    folded = page.locator(".jp-RenderedMarkdown details").first
+    expect(folded.locator("mjx-container").first).to_be_hidden()
+    folded.locator("summary").click()
+    expect(folded.locator("mjx-container").first).to_be_visible(timeout=60_000)
+    expect(page.locator(".cm-line:visible", has_text="the_answer")).to_have_count(0)
+
+    page.get_by_role("link", name="a term").click()
+    entry = page.locator(".jp-MarkdownViewer h3", has_text="Wigner function")
+    expect(entry).to_be_in_viewport(timeout=60_000)
