@@ -42,7 +42,8 @@ def test_dask_gives_the_local_result_even_if_a_worker_is_killed(particles):
 
         executor.submit = submit_then_kill
         remote = case.run(method, executor=executor)
-        assert victim not in client.run(os.getpid).values()
+        # The scheduler may still list the dead worker, which then fails to answer.
+        assert victim not in client.run(os.getpid, on_error="ignore").values()
     assert ("pair_sums" in sent) == (particles == 2000)
     assert remote.expect(case.observable) == pytest.approx(local.expect(case.observable), abs=1e-12)
     # The cluster is gone by now, and the result still answers.
