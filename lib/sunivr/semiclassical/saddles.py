@@ -72,7 +72,7 @@ def saddle_sum(
     sum passes 1. Neither sees the next order in 1/N, which is mostly a common phase of order χt/N.
 
     >>> import sunivr as sv
-    >>> H = sv.bose_hubbard(400, sites=4, hopping=0.2, interaction=0.05, periodic=True)
+    >>> H = sv.bose_hubbard(400, 4, hopping=0.2, interaction=0.05, periodic=True)
     >>> result = sv.saddle_sum(H, [1, 0, 1, 0], [1, 0, 1, 0], times=[0, 3, 6])
     >>> print(abs(result.propagator).round(2))
     [1.   0.09 0.27]
