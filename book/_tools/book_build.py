@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 INPUTS = ["lib/**/*.py", "lib/**/*.js", "requirements.txt"]
 # These extensions keep no state while pages are read, but do not say so.
 UNDECLARED = ["sphinx_multitoc_numbering", "sphinx-mathjax-offline", "sphinx_jupyterbook_latex"]
+PHONE_ROW = 65  # the most characters that a row of a table can have, and still fit a phone
 
 
 def depend_on_code(app: Sphinx, name: str, source: list[str]) -> None:
@@ -57,14 +58,15 @@ def label_prose_tables(app: Sphinx, tree: nodes.document) -> None:
     """Three columns of sentences do not fit a phone, so `book.css` stacks each row's cells."""
     for table in tree.findall(nodes.table):
         header, *rows = table.findall(nodes.row)
-        longest = max((len(entry.astext()) for row in rows for entry in row), default=0)
-        if len(header) < 3 or longest < 50:
+        longest = max((sum(len(entry.astext()) for entry in row) for row in rows), default=0)
+        if len(header) < 3 or longest < PHONE_ROW:
             continue
         table["classes"].append("prose")
         for row in rows:
             for title, entry in zip(header, row):
                 label = [child.deepcopy() for part in title for child in part]
-                entry.insert(0, nodes.paragraph("", "", *label, classes=["column-title"]))
+                if entry.astext():
+                    entry.insert(0, nodes.paragraph("", "", *label, classes=["column-title"]))
 
 
 def mark_printed_tables(app: Sphinx, tree: nodes.document) -> None:

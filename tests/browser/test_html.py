@@ -91,9 +91,7 @@ def test_on_a_phone_in_dark_mode(open_page, name):
 
     page.evaluate(UNFOLD)
     assert page.locator(".cell_output pre").evaluate_all(WRAPPED_COLUMNS) == []
-    parts = page.locator(
-        ".cell_output, .cell_output :is(pre:not(.columns *), img, table), table.prose td"
-    )
+    parts = page.locator(".cell_output, .cell_output :is(pre:not(.columns *), img), table, td")
     assert parts.evaluate_all(CUT_OFF) == []
 
 
@@ -133,6 +131,7 @@ def test_on_a_laptop(open_page, name):
     page.evaluate(UNFOLD)
     blocks = page.locator("article pre:not(.cell_output pre)")
     assert blocks.evaluate_all(TOO_WIDE) == []
+    assert page.locator(".pst-scrollable-table-container").evaluate_all(CUT_OFF) == []
     sizes = blocks.evaluate_all("all => all.map(e => parseFloat(getComputedStyle(e).fontSize))")
     assert all(size >= 13 for size in sizes)
 
