@@ -71,7 +71,9 @@ def _windings(ax: Axes, scene: Scene) -> str:
     joints = _chain(ax, arrows, marker="o")
     for count, tail, head in zip(np.unique(turns), joints, joints[1:]):
         if abs(head - tail) > 0.1 * abs(arrows).max():
-            ax.text((head + tail).real / 2, (head + tail).imag / 2, count, va="bottom")
+            middle = (head + tail) / 2
+            point = middle.real, middle.imag
+            ax.annotate(str(count), point, (0, 8), textcoords="offset points", ha="center")
     return f"the return amplitude at t = {scene.time:g}, added up by the number of turns."
 
 
