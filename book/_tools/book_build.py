@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,17 @@ def allow_tags(app: Sphinx, tree: nodes.document) -> None:
     for equation in tree.findall(nodes.math_block):
         if "\\tag" in (tex := equation.astext()):
             equation["nowrap"], equation[:] = True, [nodes.Text(f"\\[{tex}\\]")]
+
+
+def hold_punctuation(app: Sphinx, tree: nodes.document, name: str) -> None:
+    """A browser would break the line between a formula and its full stop."""
+    for formula in list(tree.findall(nodes.math)):
+        text = formula.next_node(descend=False, siblings=True)
+        if isinstance(text, nodes.Text) and (marks := re.match(r"[.,;:?)]+", text)):
+            unbroken = nodes.inline("", "", formula.deepcopy(), nodes.Text(marks[0]))
+            unbroken["classes"].append("unbroken")
+            place = formula.parent.index(formula)
+            formula.parent[place : place + 2] = [unbroken, nodes.Text(text[marks.end() :])]
 
 
 def show_outputs_first(app: Sphinx, tree: nodes.document, name: str) -> None:
@@ -97,6 +109,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", allow_tags)
     app.connect("doctree-read", label_prose_tables)
     app.connect("doctree-read", mark_printed_tables)
+    app.connect("doctree-resolved", hold_punctuation)
     app.connect("doctree-resolved", show_outputs_first)
     app.connect("env-updated", write_serially)
     app.connect("html-page-context", drop_thebe, priority=900)

@@ -36,6 +36,14 @@ WRAPPED_COLUMNS = r"""blocks => blocks.filter(block => {
     block.style.whiteSpace = "";
     return wraps && lines.length > 1 && lines.some(line => line.includes("  "));
 }).map(block => block.textContent.slice(0, 60))"""
+# Formulas whose full stop or comma has gone to the next line.
+PARTED_FROM_MARK = """formulas => formulas.filter(formula => {
+    const text = formula.nextSibling, mark = new Range();
+    if (!/^[.,]/.test(text?.data ?? "")) return false;
+    mark.setStart(text, 0);
+    mark.setEnd(text, 1);
+    return mark.getBoundingClientRect().left < formula.getBoundingClientRect().right - 1;
+}).map(formula => formula.textContent)"""
 BRIGHT_BACKGROUNDS = r"""element => {
     let count = 0;
     for (; element; element = element.parentElement) {
@@ -90,6 +98,7 @@ def test_on_a_phone_in_dark_mode(open_page, name):
         assert explorer.evaluate(BRIGHT_BACKGROUNDS) == 0
 
     page.evaluate(UNFOLD)
+    assert page.locator("span.math").evaluate_all(PARTED_FROM_MARK) == []
     assert page.locator(".cell_output pre").evaluate_all(WRAPPED_COLUMNS) == []
     parts = page.locator(".cell_output, .cell_output :is(pre:not(.columns *), img), table, td")
     assert parts.evaluate_all(CUT_OFF) == []
