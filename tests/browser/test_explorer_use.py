@@ -30,6 +30,13 @@ CHANGE_AND_LOOK = """slider => {
     const main = slider.closest("main");
     return [main.querySelector("[role=status]").innerText, main.querySelector("p").innerText];
 }"""
+NARROW_AND_DRAW_TWICE = """element => {
+    element.parentElement.style.width = "560px";
+    return [1, 2].map(() => {
+        element.draw();
+        return element.panels.map(panel => panel.canvas.toDataURL());
+    });
+}"""
 
 
 def test_the_whole_curve_shows_before_play_and_follows_the_cutoff(open_view):
@@ -81,6 +88,14 @@ def test_reset_brings_back_the_numbers_the_target_and_the_view(open_view):
     page.get_by_role("button", name="reset").click()
     assert (pictures(page), numbers(page), [box.input_value() for box in boxes]) == opening
     expect(page.get_by_role("switch")).to_be_checked()
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_the_first_drawing_at_a_new_size_is_already_right(open_view, view):
+    page = open_view(view, grid=FEW, end=0.4)
+    before = pictures(page)
+    first, second = page.locator("sunivr-explorer").evaluate(NARROW_AND_DRAW_TWICE)
+    assert before != first == second
 
 
 def test_a_box_takes_a_typed_value_and_shows_the_one_that_is_used(open_view):

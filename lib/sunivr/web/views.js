@@ -96,11 +96,11 @@ function drawChain(panel, arrows, exact, least) {
       extent: Math.max(...values) - Math.min(...values),
     };
   });
+  panel.clear();
   const scale = (panel.width - 50) / Math.max(across.extent, up.extent, least);
   const half = panel.width / 2;
   const at = ({ re, im }) => [half + scale * (re - across.middle), half - scale * (im - up.middle)];
   const places = joints.map(at), ring = at(polar(exact, 0));
-  panel.clear();
   panel.arrow(places[0], places.at(-1), { width: 1.2, alpha: 0.8 });
   arrows.forEach(({ size, phase, name }, k) => {
     const style = { colour: hue(phase), width: 3 }, [[x0, y0], [x1, y1]] = places.slice(k, k + 2);
