@@ -10,10 +10,9 @@ from .comoving.solver import Comoving, most_layers
 from .exact.solver import Exact, exact_seconds
 from .method import Method, Solution
 from .problem import Problem
-from .semiclassical.flow import Flow
+from .semiclassical.flow import Flow, recorded_vectors
 from .semiclassical.herman_kluk import HermanKluk
 from .semiclassical.ivr import IVR
-from .semiclassical.kernels.equations import ZBAR
 from .semiclassical.wigner import TruncatedWigner
 from .states.drift import THRESHOLD
 from .support.parallel import Runner
@@ -97,7 +96,7 @@ def _comoving_may_last(problem: Problem) -> bool:
     when = np.union1d(problem.moments, schedule.reaching(rates, looks))
     start = problem.start.orbital("")
     path = Flow(problem, real=True).follow(start.conj()[None], start[None], when, record_all=True)
-    vectors = path.values[:, 0, ZBAR:-1].reshape(len(when), -1, 2, problem.modes)
+    vectors = recorded_vectors(path.values[:, 0], problem.modes)
     z, changes = vectors[:, :1, 1], vectors[:, 1:, 1]
     with np.errstate(over="ignore", invalid="ignore"):
         across = changes - np.vecdot(z, changes)[..., None] * z

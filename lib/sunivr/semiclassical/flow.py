@@ -51,6 +51,12 @@ class Paths:
         return self.values[..., INTERACTION].real - self.values[..., CHEMICAL_POTENTIAL].real
 
 
+def recorded_vectors(values: ComplexArray, modes: int) -> ComplexArray:
+    """From `Paths.values` with `record_all`, as (..., trajectory then tangents, z̄ or z, mode)."""
+    entries = values[..., ZBAR:-1]
+    return entries.reshape(*values.shape[:-1], entries.shape[-1] // (2 * modes), 2, modes)
+
+
 @Kernel
 def _unit_states(values: ComplexArray, n: int) -> ComplexArray:
     times, count, _ = values.shape

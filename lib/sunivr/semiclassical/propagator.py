@@ -12,8 +12,8 @@ from ..problem import Problem, constant_hamiltonian
 from ..support import checks, limits
 from ..support.checks import AccuracyWarning, ComplexArray, RealArray
 from ..support.parallel import Runner
-from .flow import Flow, length
-from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, TRACE, ZBAR, propagator_phase
+from .flow import Flow, length, recorded_vectors
+from .kernels.equations import CHEMICAL_POTENTIAL, INTERACTION, TRACE, propagator_phase
 from .roots import Shooting
 
 # S and I contain logarithms, whose branches are followed on a grid through t = 0.
@@ -83,7 +83,7 @@ def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> 
     logs = _continued_logs(values, n)
     log_zbar, log_z = (logs[picked] - logs[grid == 0]).T
     values = values[picked]
-    w_t, wbar_t, tangent = _in_chart(_vectors(values, n))
+    w_t, wbar_t, tangent = _in_chart(recorded_vectors(values, n))
 
     interaction, trace, mu = values.T[[INTERACTION, TRACE, CHEMICAL_POTENTIAL]]
     mean_phase = problem.phase[problem.order]
@@ -166,7 +166,8 @@ def _on_fine_grid(
     while True:
         path = flow.follow_one(zbar, z, flow.moments(grid), tangents)
         values = path.values[:, 0]
-        stretches = np.abs(_vectors(values, n)[:, 1:]).max(axis=(1, 2, 3)) / np.abs(tangents).max()
+        stretched = recorded_vectors(values, n)[:, 1:]
+        stretches = np.abs(stretched).max(axis=(1, 2, 3)) / np.abs(tangents).max()
         chaos = _chaos(grid[stretches > LARGEST_STRETCH])
         if len(lost := grid[np.isinf(path.peaks[:, 0])]):
             raise _Runaway(
@@ -214,19 +215,14 @@ def _from_chart(
     return zbar, z, tangents
 
 
-def _vectors(values: ComplexArray, modes: int) -> ComplexArray:
-    """As (time, trajectory then tangents, z̄ or z, mode)."""
-    return values[:, ZBAR:-1].reshape(len(values), -1, 2, modes)
-
-
 def _continued_logs(values: ComplexArray, modes: int) -> ComplexArray:
     """The logarithms of the last entries of z̄ and z, as (time, 2), without jumps of 2π."""
-    last_mode = _vectors(values, modes)[:, 0, :, -1]
+    last_mode = recorded_vectors(values, modes)[:, 0, :, -1]
     return np.log(np.abs(last_mode)) + 1j * np.unwrap(np.angle(last_mode), axis=0)
 
 
 def _in_chart(vectors: ComplexArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
-    """w, w̄ and the tangent matrix, from `_vectors`."""
+    """w, w̄ and the tangent matrix, from `recorded_vectors`."""
     base, tangents = vectors[:, :1], vectors[:, 1:]
     chart = base[..., :-1] / base[..., -1:]
     changes = (tangents[..., :-1] - chart * tangents[..., -1:]) / base[..., -1:]

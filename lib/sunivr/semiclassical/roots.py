@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 
 from ..model.coherent import perpendicular
 from ..support.checks import ComplexArray, IntArray, RealArray
-from .flow import Flow, length
-from .kernels.equations import ZBAR, propagator_phase
+from .flow import Flow, length, recorded_vectors
+from .kernels.equations import propagator_phase
 
 PASSES = 25
 BEND = 0.08  # the second-order effect that one step may have on the end of a trajectory
@@ -85,7 +85,7 @@ class Shooting:
         when = self.flow.moments(np.array([self.time]))
         values = self.flow.follow(zbar, z, when, tangents=tangents, record_all=True).values[0]
         # Each is (trajectory, vector, mode), where the vectors are z̄ or z and then its tangents.
-        bars, kets = np.moveaxis(values[:, ZBAR:-1].reshape(count, n + 1, 2, n), 2, 0)
+        bars, kets = np.moveaxis(recorded_vectors(values, n), 2, 0)
 
         # The unknowns are a multiple of z̄(t), which changes no state, and one of each tangent.
         miss = goal * self.scale_of_goal(bars[:, 0]) - bars[:, 0]

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from ..model.coherent import perpendicular
 from ..support.checks import ComplexArray, RealArray
 from ..support.parallel import Runner
-from .flow import Flow, length
+from .flow import Flow, length, recorded_vectors
 from .kernels.equations import ZBAR
 from .roots import perpendicular_part
 from .sampling import Sobol
@@ -88,7 +88,7 @@ def _stretched_directions(
     furthest = flow.moments(np.array([min(times[0], 0), max(times[-1], 0)]))
     tangents = np.stack([dz.conj(), dz], axis=2)
     paths = flow.follow(z.conj(), z, furthest, tangents=tangents, record_all=True)
-    bars = paths.values[..., ZBAR:-1].reshape(2 * PILOTS, -1, 2, n)[:, :, 0]
+    bars = recorded_vectors(paths.values.reshape(2 * PILOTS, -1), n)[:, :, 0]
     moved = perpendicular_part(bars[:, 1:], bars[:, :1])
     squares, axes = np.linalg.eigh((moved @ moved.conj().mT).real)
     # A pilot is lost where chaos outgrows the digits, and then every direction counts.
