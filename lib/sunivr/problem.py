@@ -81,7 +81,7 @@ class Problem:
         # The size of (N − 1)V: χ for the triple well, and the same in any basis of modes.
         collisions = [(N - 1) * np.linalg.norm(quartic_terms(A)[1]) / n**0.5 for A in operators]
         self.schedule, self.moments = _with_kicks_stretched(schedule, moments, collisions)
-        self._sizes = np.abs(self.schedule.samples()).max(axis=1)  # (segment, envelope)
+        self._sizes = self.schedule.sizes()
         self.interaction_rates = self._sizes @ collisions
         self.interaction_rate = float(self.interaction_rates.max())
         self.splittings = Splittings(self.operators, self.schedule, split)
@@ -193,7 +193,7 @@ def _with_kicks_stretched(
 ) -> tuple[Schedule, Moments]:
     """The filter's λ is a rate, so a kick gets the length that makes it collide like the rest."""
     is_kick = schedule.is_kick
-    strengths = np.abs(schedule.samples()).max(axis=1) @ collisions
+    strengths = schedule.sizes() @ collisions
     if not strengths[is_kick].any():
         return schedule, moments
     run = schedule.lengths[~is_kick].sum() or 1
@@ -222,7 +222,7 @@ def _hermitian_terms(H: Driven, schedule: Schedule) -> tuple[list[Operator], Sch
     # Each segment is judged by itself, so that a fast pulse cannot hide a loss beside it.
     triangle: Any = np.linalg.qr(rates.T, mode="r")
     faults = np.linalg.norm(unwanted.samples() @ triangle.T, axis=-1)
-    scales = np.abs(wanted.samples()).max(axis=1) @ [fastest_frequency(A) for A in parts]
+    scales = wanted.sizes() @ [fastest_frequency(A) for A in parts]
     faults[(faults.max(axis=1) - 1e-10 * scales) * schedule.lengths < 1e-9] = 0
     if faults.any():
         segment, point = np.unravel_index(faults.argmax(), faults.shape)

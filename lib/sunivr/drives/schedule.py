@@ -37,6 +37,10 @@ class Leg(NamedTuple):
     sign: int
     indices: IntArray  # (segment,): its place in the schedule
 
+    def envelope_bounds(self) -> RealArray:
+        """What the size of each envelope cannot pass, as (segment, operator)."""
+        return np.abs(self.envelopes).sum(axis=1)
+
 
 class Schedule(NamedTuple):
     """Envelope r is Σₖ `envelopes[i, k, r]` xᵏ, as x runs from −1 to 1 over segment i."""
@@ -51,6 +55,10 @@ class Schedule(NamedTuple):
         """The envelopes across each segment, as (segment, point, envelope)."""
         powers = self.envelopes.shape[1]
         return POWERS[:, :powers] @ self.envelopes if powers > 1 else self.envelopes
+
+    def sizes(self) -> RealArray:
+        """The largest of the `samples` in size, as (segment, envelope)."""
+        return np.abs(self.samples()).max(axis=1)
 
     def ends(self) -> Moments:
         """The far end of each segment."""

@@ -24,7 +24,7 @@ class Splittings:
     def __init__(self, operators: list[Operator], schedule: Schedule, search: bool) -> None:
         self.schedule = schedule
         n = operators[0].modes
-        sizes = np.abs(schedule.samples()).max(axis=1)
+        sizes = schedule.sizes()
         varies = schedule.envelopes[:, 1:].any(axis=(1, 2))
         keys = np.column_stack([sizes > 0, varies])
         keys, self.kinds = np.unique(keys, axis=0, return_inverse=True)

@@ -111,7 +111,7 @@ class Plan:
     def _options(self, leg: Leg) -> dict[Route, tuple[Any, RealArray, Any]]:
         """Over the segments: where each route can be taken, its seconds and its steps."""
         N, size = self.problem.particles, len(self.basis)
-        strengths = np.abs(leg.envelopes).sum(axis=1)
+        strengths = leg.envelope_bounds()
         is_constant = ~leg.envelopes[:, 1:].any(axis=(1, 2))
         spans = np.append(leg.lengths[:-1], leg.offsets[-1])
         stops = 1 + np.bincount(leg.segments, minlength=len(spans))

@@ -85,7 +85,7 @@ class _Walk:
         areas = plan.problem.schedule.within(moments(leg.indices[segments], leg.sign * offsets))
         order = np.argsort(segments, kind="stable")
         members = np.split(order, np.searchsorted(segments[order], np.arange(1, count)))
-        frequencies = np.abs(leg.envelopes).sum(axis=1) @ plan.frequencies
+        frequencies = leg.envelope_bounds() @ plan.frequencies
 
         windows = np.empty(len(leg.offsets), object)
         rounding = np.empty(len(offsets))
