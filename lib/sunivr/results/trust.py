@@ -68,7 +68,7 @@ class Trust:
     def summary(self) -> list[str]:
         span = f"until t = {self.until():g}" if self.failed.any() else "throughout"
         lines = [f"trusted {span}; {self.judge.measure} reaches {self.errors.max():.2g}"]
-        if self._is_sampled and self.solution.tally.scrambles > 1:
+        if self.solution.tally.scrambles > 1:
             noise = np.clip(np.nanmax(self._symptoms.noise, initial=0), 0, 1)
             lines.append(f"the noise's share of the state reaches {noise:.2g}")
         if self._is_sampled and not self.failed.all():
