@@ -3,7 +3,7 @@
 import { clamp } from "./drawing.js";
 
 const CATCH = 5; // pixels within which a dragged slider catches on a notable value
-const LARGEST_CUTOFF = 1000; // the slider's next and last stop is "none"
+export const LARGEST_CUTOFF = 1000; // the slider's next and last stop is "none"
 
 const nearest = (value, step) => Number((step * Math.round(value / step)).toPrecision(12));
 

@@ -3,13 +3,12 @@
 
 import { imbalance, Run } from "./physics.js";
 import { Plane, Sphere } from "./drawing.js";
-import { Field, scalesFor } from "./controls.js";
+import { Field, LARGEST_CUTOFF, scalesFor } from "./controls.js";
 import { STYLE } from "./style.js";
 import { VIEWS } from "./views.js";
 
 const TIME_STEP = 0.02, PLAYING_SPEED = 0.8; // units of time, and of time per second
 const GRIP = 24, CLICK = 5; // pixels within which the ring is held, and a drag is only a click
-const USUAL_LIMIT = 1000; // once λ is raised, the run serves every finite λ of the slider
 
 /** Runs a generator in short spells, so that the page stays responsive. Some end with a `report`. */
 async function inSpells(work, isWanted = () => true, report = () => {}) {
@@ -178,7 +177,8 @@ class Explorer extends HTMLElement {
     if (!isSameModel || Math.min(cutoff, Number.MAX_VALUE) > this.run.limit) {
       const radius = opening.radius *
         (this.view.fixed ? 1 : Math.sqrt(opening.particles / particles));
-      const limit = isSameModel ? Math.max(cutoff, USUAL_LIMIT) : cutoff;
+      // Once λ is raised, the run serves every finite λ of the slider.
+      const limit = isSameModel ? Math.max(cutoff, LARGEST_CUTOFF) : cutoff;
       this.run = new Run({ particles, collision, points, radius, times }, limit);
     }
     const { run } = this, sums = this.sums = [], hasSums = !this.view.fixed;
