@@ -90,6 +90,23 @@ def test_a_billion_atoms_revive():
         result.propagator([1, 1])
 
 
+@pytest.mark.parametrize(
+    "amplitude",
+    [
+        lambda H: sv.saddle_sum(H, [1, 1], [1, 1], 2, FEW).propagator,
+        lambda H: sv.trajectory(H, 1, 1, 2).propagator,
+    ],
+    ids=["saddle_sum", "trajectory"],
+)
+def test_a_common_energy_turns_the_phase_of_eq_5_or_is_said_to_have_lost_it(amplitude):
+    Sz = sv.spin(N := 100)[2]
+    H, atoms = Sz @ Sz / N, sv.Operator(N, np.eye(2))
+    plain = amplitude(H)
+    assert amplitude(H + 1e6 * atoms) == pytest.approx(plain * np.exp(-2e6j * N), rel=1e-6)
+    with pytest.warns(sv.AccuracyWarning, match="no longer holds the global phase"):
+        assert abs(amplitude(H + 2.7e15 * atoms)) == pytest.approx(abs(plain), rel=1e-3)
+
+
 @pytest.mark.parametrize("method", METHODS, ids=name)
 def test_every_method_says_that_it_cannot_hold_an_optical_phase(method):
     with pytest.warns(sv.AccuracyWarning, match="(double precision|rounding).*rotating frame"):

@@ -16,6 +16,7 @@ from ..model.properties import is_positive
 from ..model.starts import AnyStart, as_start
 from ..problem import Problem
 from ..states.base import StartKet, State, divide
+from ..states.drift import check_global_phase
 from ..states.reading import Reading, estimate, least_eigenvalue, sampling_error
 from ..support import checks, limits
 from ..support.checks import ComplexArray, RealArray
@@ -135,7 +136,7 @@ class Result:
 
     def amplitudes(self) -> ComplexArray:
         """The normalised state in the order of `fock_basis`, shape (time, dimension)."""
-        self._trust.check_global_phase()
+        check_global_phase(self._problem, self._trust.masked)
         vectors = self._reading.state.vectors(self._reading.jackknife)
         unit = divide(vectors, np.linalg.norm(vectors, axis=1, keepdims=True))
         return self._at_given_times(unit * np.exp(1j * self._problem.phase)[:, None])
@@ -187,7 +188,7 @@ class Result:
 
         `z` is one coherent state or an array of shape (..., n); the result has shape (time, ...).
         """
-        self._trust.check_global_phase()
+        check_global_phase(self._problem, self._trust.masked)
         return self._overlaps(z)
 
     def _overlaps(self, z: ArrayLike) -> ComplexArray:

@@ -129,15 +129,6 @@ class Trust:
             AccuracyWarning,
         )
 
-    def check_global_phase(self) -> None:
-        """It takes the rounding of an angle N times over, so it is lost before the state is."""
-        if (is_lost := (self.problem.input_error > THRESHOLD) & ~self.masked).any():
-            warn(
-                f"By t = {self.times[self._earliest(is_lost)]:g} double precision no longer holds "
-                "the global phase. Moduli and relative phases do not depend on it.",
-                AccuracyWarning,
-            )
-
     def phase_error(self) -> RealArray | float:
         """The relative error that wrong phases may leave in a variance, which no jackknife sees."""
         return PHASE_SHARE * self._symptoms.residual

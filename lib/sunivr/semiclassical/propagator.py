@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..model.coherent import from_chart, to_chart
 from ..model.operators import Operator
 from ..problem import Problem, constant_hamiltonian
+from ..states.drift import check_global_phase
 from ..support import checks, limits
 from ..support.checks import AccuracyWarning, ComplexArray, RealArray
 from ..support.parallel import Runner
@@ -86,6 +87,7 @@ def trajectory(H: Operator, w: ArrayLike, wbar: ArrayLike, times: ArrayLike) -> 
     w_t, wbar_t, tangent = _in_chart(recorded_vectors(values, n))
 
     interaction, trace, mu = values.T[[INTERACTION, TRACE, CHEMICAL_POTENTIAL]]
+    check_global_phase(problem)
     mean_phase = problem.phase[problem.order]
     boundary = np.log(1 + wbar @ w) - log_zbar
     action = N * (interaction - mu - 1j * boundary) + mean_phase

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..model.operators import Operator
 from ..model.starts import as_start
 from ..problem import Problem, constant_hamiltonian
+from ..states.drift import check_global_phase
 from ..support import checks, limits
 from ..support.checks import AccuracyWarning, ComplexArray, RealArray
 from ..support.parallel import Runner
@@ -89,6 +90,7 @@ def saddle_sum(
     tasks = [(Shooting(flow, zi, zf, problem.times[row]), halves, row) for row in rows]
     by_row = dict(zip(rows, runner.map(_roots, tasks, len(tasks), "roots"), strict=True))
 
+    check_global_phase(problem)
     found = [by_row[row] for row in problem.order]
     turns = np.exp(1j * problem.phase[problem.order])
     terms = [roots.terms * turn for roots, turn in zip(found, turns)]

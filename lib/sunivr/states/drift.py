@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from ..drives.schedule import MOMENT
 from ..model.operators import Operator
 from ..problem import Problem
-from ..support.checks import ComplexArray, RealArray
+from ..support.checks import AccuracyWarning, ComplexArray, RealArray, warn
 from .base import divide
 from .cloud import PairSums
 from .vector import act, energy_moments, products
@@ -69,6 +69,18 @@ class Diagnostics(NamedTuple):
 
     def cause(self, time: int) -> str:
         return CAUSES[self.worst(time)]
+
+
+def check_global_phase(problem: Problem, masked: np.ndarray | bool = False) -> None:
+    """It takes the rounding of an angle N times over, so it is lost before the state is."""
+    lost = np.flatnonzero((problem.input_error > THRESHOLD) & np.logical_not(masked))
+    if len(lost):
+        first = lost[np.abs(problem.times[lost]).argmin()]
+        warn(
+            f"By t = {problem.true_times[first]:g} double precision no longer holds "
+            "the global phase. Moduli and relative phases do not depend on it.",
+            AccuracyWarning,
+        )
 
 
 def _in_quadrature(sizes: RealArray) -> RealArray:
